@@ -1,0 +1,27 @@
+"""Reconfigure a power distribution network: radial, within limits, least losses.
+
+The public names load on first use, so importing the package costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from reconfig.errors import InputError
+
+if TYPE_CHECKING:
+    from reconfig.formats import load
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "load"]
+
+_HOMES = {"load": "reconfig.formats"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'reconfig' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,21 @@
+"""The error that bad input raises, and the wording that such errors share."""
+
+from collections.abc import Iterable
+
+_MOST_LISTED = 8
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message names the cause and the remedy."""
+
+
+def listing(items: Iterable[object]) -> str:
+    """Name the first few items and count the rest.
+
+    >>> listing(range(11))
+    '0, 1, 2, 3, 4, 5, 6, 7 and 3 more'
+    """
+    names = [str(item) for item in items]
+    shown = ", ".join(names[:_MOST_LISTED])
+    hidden = len(names) - _MOST_LISTED
+    return f"{shown} and {hidden} more" if hidden > 0 else shown

@@ -1,0 +1,22 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of reference networks beside the checkout. They may not be redistributed."""
+    folder = Path(__file__).parents[2] / "shared"
+    if not (folder / "feeders").is_dir():
+        pytest.skip("the reference networks are absent")
+    return folder
