@@ -1,0 +1,12 @@
+"""What a reader tells the user about a network: conversions made, things left out."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+
+def add_note(net: "pandapowerNet", note: str) -> None:
+    notes = net.setdefault("reconfig_notes", [])
+    if note not in notes:
+        notes.append(note)

@@ -1,0 +1,10 @@
+"""MATPOWER cases. A `.m` file is a program, and a small closed interpreter runs it."""
+
+from pandapower import pandapowerNet
+
+from reconfig.formats.matpower._interpreter import run
+from reconfig.formats.matpower._network import build_network
+
+
+def read_m(text: str, vn_kv: float | None = None) -> pandapowerNet:
+    return build_network(run(text), vn_kv)
