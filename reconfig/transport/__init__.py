@@ -1,0 +1,48 @@
+"""Partition a space and route flows to its cells in one optimisation, by optimal transport.
+
+This implements Laurentin, Coirault, Moulay, Lesage-Landry and Le Ny, *Distributed Combined Space
+Partitioning and Network Flow Optimization: an Optimal Transport Approach*. Equation numbers are
+the paper's. Nothing here knows of electricity.
+
+>>> from reconfig import transport
+>>> solution = transport.solve(transport.paper_example().problem)
+>>> round(solution.dual_value, 5), solution.status
+(40.20234, 'converged')
+"""
+
+from reconfig.transport._dual import dual_function, supergradient
+from reconfig.transport._example import Example, paper_example
+from reconfig.transport._inputs import (
+    ConvexCost,
+    Density,
+    Euclidean,
+    FlexibleSupply,
+    Geodesic,
+    Points,
+    Sampler,
+    SquaredEuclidean,
+)
+from reconfig.transport._problem import Problem
+from reconfig.transport._recovery import recover
+from reconfig.transport._solution import History, Solution
+from reconfig.transport._solve import solve
+
+__all__ = [
+    "ConvexCost",
+    "Density",
+    "Euclidean",
+    "Example",
+    "FlexibleSupply",
+    "Geodesic",
+    "History",
+    "Points",
+    "Problem",
+    "Sampler",
+    "Solution",
+    "SquaredEuclidean",
+    "dual_function",
+    "paper_example",
+    "recover",
+    "solve",
+    "supergradient",
+]
