@@ -64,7 +64,9 @@ class _Work(NamedTuple):
     centring: Floats  # each arc's share of the barrier
     conductance: Floats
     residual: Floats  # per node
-    scratch: Floats  # per node
+    potential: Floats  # per node
+    remainder: Floats  # per node
+    flow_noise: float
 
 
 def min_cost_flow(
@@ -126,18 +128,21 @@ def _iterate(
     half = (arcs.upper - arcs.lower) / 2
     flow = arcs.lower + half
     slope = 2 * arcs.weight * flow + arcs.price - psi[arcs.tail] + psi[arcs.head]
-    push = spread or float((np.abs(slope) + arcs.weight * half) @ half / half.sum()) or 1.0
+    # Duals that start too small stall the method; too large, they cost a step or two.
+    push = max(spread, float((np.abs(slope) + arcs.weight * half) @ half / half.sum())) or 1.0
     push_per_arc = push + 0.1 * np.abs(slope)
     point = _Point(
         flow, psi, np.maximum(slope, 0) + push_per_arc, np.maximum(-slope, 0) + push_per_arc
     )
     centring = half * push_per_arc
     centring += centring.mean()
+    centring /= centring.sum()
+    widest = 2 * float(half.max())
+    residual, potential, remainder = np.empty((3, size))
     work = _Work(
-        half, half.copy(), centring / centring.sum(), np.empty(count), *np.empty((2, size))
+        half, half.copy(), centring, np.empty(count), residual, potential, remainder, 2e-15 * widest
     )
     move = _Point(np.empty(count), np.empty(size), np.empty(count), np.empty(count))
-    widest = 2 * half.max()
     negligible = 1e-22 * push * widest  # lets a problem whose optimum is zero end
 
     best, least_error, least_barrier, idle = Flow(flow.copy(), psi.copy()), np.inf, np.inf, 0
@@ -203,12 +208,13 @@ def _step(
         stiffness = low[arc] / above[arc] + high[arc] / below[arc]
         conductance[arc] = 1 / (2 * arcs.weight[arc] + stiffness + resistance)
         move.flow[arc] = move.lower_dual[arc] = move.upper_dual[arc] = 0.0
-    factorise(factor, conductance, work.scratch)
+    factorise(factor, conductance, work.potential)
 
     target = length = 0.0
     for stage in range(2):
         for arc in range(len(tail)):
-            aim, predicted = target * work.centring[arc], move.flow[arc]
+            # A prediction that was cut short is trusted only as far as it got.
+            aim, predicted = target * work.centring[arc], length * move.flow[arc]
             move.lower_dual[arc] = (aim - predicted * move.lower_dual[arc]) / above[arc]
             move.upper_dual[arc] = (aim + predicted * move.upper_dual[arc]) / below[arc]
             marginal = 2 * arcs.weight[arc] * point.flow[arc] + arcs.price[arc]
@@ -238,6 +244,8 @@ def _step(
             linear += change * (low[arc] - high[arc])
             quadratic += change * (low_change - high_change)
         length = _TO_BOUNDARY / steepest
+        if stage and linear < 0 < quadratic:  # going past the least barrier can cycle
+            length = min(length, max(-linear / (2 * quadratic), 0.1))
         left = 1 + length * (linear + length * quadratic) / barrier
         target = 0.5 * barrier * (left * left * left if left < 1 else 1.0)
 
@@ -254,15 +262,16 @@ def _step(
 @njit(cache=True, error_model="numpy")
 def _rebalance(arcs: Arcs, factor: Factor, move: _Point, work: _Work) -> None:
     """Add to `move` the price change, and its flows, that make it balance every node."""
-    potential = work.scratch
+    potential, remainder = work.potential, work.remainder
     for node in range(len(potential)):
         potential[node] = work.residual[node]
     for arc in range(len(arcs.tail)):
         potential[arcs.tail[arc]] -= move.flow[arc]
         potential[arcs.head[arc]] += move.flow[arc]
-    substitute(factor, potential)
+    substitute(factor, potential, remainder, work.flow_noise)
     for arc in range(len(arcs.tail)):
         drop = potential[arcs.tail[arc]] - potential[arcs.head[arc]]
+        drop += remainder[arcs.tail[arc]] - remainder[arcs.head[arc]]
         move.flow[arc] += work.conductance[arc] * drop
     for node in range(len(potential)):
-        move.psi[node] += potential[node]
+        move.psi[node] += potential[node] + remainder[node]

@@ -149,14 +149,30 @@ def factorise(factor: Factor, conductance: Floats, work: Floats) -> None:
 
 
 @njit(cache=True, error_model="numpy")
-def substitute(factor: Factor, values: Floats) -> None:
-    """Replace the injections in `values` by the potentials that they cause."""
+def substitute(factor: Factor, values: Floats, remainder: Floats, noise: float) -> None:
+    """Replace the injections in `values` by the potentials that they cause.
+
+    A potential is ``values + remainder``, in twice the usual digits, because the flow on a strong
+    arc comes from a tiny difference of potentials. Injections below `noise` are dropped.
+    """
     start, neighbour, share, pivot = factor.start, factor.neighbour, factor.share, factor.pivot
     for node in range(len(pivot)):
+        if abs(values[node]) < noise:
+            values[node] = 0.0
         for entry in range(start[node], start[node + 1]):
             values[neighbour[entry]] += share[entry] * values[node]
     for node in range(len(pivot) - 1, -1, -1):
-        potential = values[node] / pivot[node] if pivot[node] > 0 else 0.0
+        if start[node] == start[node + 1]:
+            values[node] = remainder[node] = 0.0
+            continue
+        strongest = start[node]
         for entry in range(start[node], start[node + 1]):
-            potential += share[entry] * values[neighbour[entry]]
-        values[node] = potential
+            if share[entry] > share[strongest]:
+                strongest = entry
+        base, fine = values[neighbour[strongest]], remainder[neighbour[strongest]]
+        rise = values[node] / pivot[node]
+        for entry in range(start[node], start[node + 1]):
+            other = neighbour[entry]
+            rise += share[entry] * ((values[other] - base) + (remainder[other] - fine))
+        values[node] = base + rise
+        remainder[node] = fine + (rise - (values[node] - base))
