@@ -1,0 +1,29 @@
+"""Check a network before it is solved: refuse what cannot give a result, note what may surprise.
+
+Zero impedances, islands, a lack of ties and a start that diverges are not faults of the data.
+The solver deals with them.
+"""
+
+from typing import TYPE_CHECKING
+
+from reconfig.grid.checks._graph import build_graph
+from reconfig.grid.checks._ignored import ignored_data
+from reconfig.grid.checks._plausibility import check_load_size, check_not_transmission, check_source
+from reconfig.grid.checks._structure import check_structure
+from reconfig.grid.checks._values import check_values
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+__all__ = ["check_network"]
+
+
+def check_network(net: "pandapowerNet", *, transmission_kv: float = 60.0) -> list[str]:
+    """Return notes for the user, or raise `InputError`. The network is not changed."""
+    check_structure(net)
+    graph = build_graph(net)
+    check_not_transmission(net, graph, transmission_kv)
+    notes = check_values(net, transmission_kv)
+    check_source(net, graph)
+    check_load_size(net, graph, transmission_kv)
+    return notes + ignored_data(net)
