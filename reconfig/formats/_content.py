@@ -3,6 +3,8 @@
 import codecs
 import gzip
 import io
+import logging
+import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -13,6 +15,8 @@ from reconfig.errors import InputError
 
 MAX_BYTES = 512 * 2**20
 MAX_ARCHIVE_MEMBERS = 1000
+# pandapower allocates arrays as long as the largest id, so larger numbers become names.
+MAX_ID = 10_000_000
 ZIP_MAGIC = b"PK\x03\x04"
 
 _GZIP_MAGIC = b"\x1f\x8b"
@@ -123,3 +127,16 @@ def explained(failure: str, remedy: str) -> Iterator[None]:
     except Exception as error:
         detail = " ".join(str(error).split())[:200].rstrip(".")
         raise InputError(f"{failure} ({type(error).__name__}: {detail}). {remedy}") from error
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Keep another library's log and warnings off the screen. What matters becomes a note."""
+    before = logging.root.manager.disable
+    logging.disable(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logging.disable(before)

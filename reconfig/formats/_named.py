@@ -44,6 +44,12 @@ def named_cases() -> list[NamedCase]:
     return cases
 
 
+def is_case_name(name: str) -> bool:
+    if not re.fullmatch(r"[\w.-]+", name):
+        return False
+    return bool(_SIMBENCH_CODE.fullmatch(name)) or any(name == c.name for c in named_cases())
+
+
 def load_named(name: str) -> "pandapowerNet | Path":
     """Return the network of that name in any letter case, or the MATPOWER file that holds it."""
     with warnings.catch_warnings():

@@ -1,11 +1,9 @@
 """pandapower's JSON, of any version, screened before it is decoded."""
 
-import warnings
-
 import pandapower as pp
 
 from reconfig.errors import InputError
-from reconfig.formats._content import explained
+from reconfig.formats._content import explained, silenced
 from reconfig.formats._screen import screen
 
 __all__ = ["network_from_json"]
@@ -19,8 +17,7 @@ def network_from_json(text: str) -> pp.pandapowerNet:
             "Give a file written by pandapower.to_json."
         )
     failure = "pandapower cannot decode the network"
-    with explained(failure, "Save it again with pandapower.to_json."), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Of old formats, about which a reader can do nothing.
+    with explained(failure, "Save it again with pandapower.to_json."), silenced():
         net = pp.from_json_string(text, convert=True)
         for table in ("bus", "line", "load", "ext_grid", "switch", "trafo"):
             if not hasattr(net[table], "columns"):

@@ -8,3 +8,9 @@ from reconfig.formats.matpower._network import build_network
 
 def read_m(text: str, vn_kv: float | None = None) -> pandapowerNet:
     return build_network(run(text), vn_kv)
+
+
+def read_mat(content: bytes, vn_kv: float | None = None) -> pandapowerNet:
+    from reconfig.formats.matpower._mat import mat_fields
+
+    return build_network(mat_fields(content), vn_kv)

@@ -50,8 +50,8 @@ class _Machine:
                 case "return", _:
                     return True
                 case "if", branches:
-                    body = next((b for test, b in branches if _holds(self._value(test))), [])
-                    if self.execute(body):
+                    chosen = (body for test, body in branches if _holds(self._value(test)))
+                    if self.execute(next(chosen, [])):
                         return True
                 case "for", (name, values, body):
                     for column in numeric(self._value(values)).T:

@@ -11,7 +11,7 @@ import pandapower as pp
 import pandas as pd
 
 from reconfig.errors import listing
-from reconfig.formats._ids import MAX_ID
+from reconfig.formats._content import MAX_ID
 from reconfig.formats._notes import add_note
 from reconfig.formats._options import option
 from reconfig.formats.matpower._case import ISOLATED, PV, REFERENCE, Case, checked_case

@@ -102,7 +102,7 @@ class _Parser:
         return Node("assign", line, (left, self._expression()))
 
     def _conditional(self, line: int) -> Node:
-        branches = []
+        branches: list[tuple[Node, list[Node]]] = []
         while not branches or self._at_word("elseif"):
             self._take()
             branches.append((self._expression(), self._block()))
@@ -153,7 +153,8 @@ class _Parser:
     def _reference(self) -> Node:
         """Parse `name.field.field(arguments)`. Without brackets the arguments are None."""
         first = self._take()
-        path, arguments = [first.value], None
+        path = [first.value]
+        arguments: list[Node] | None = None
         while self._accept("."):
             path.append(self._expect("name").value)
         if len(path) > MAX_NESTING:

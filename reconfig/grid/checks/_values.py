@@ -85,8 +85,10 @@ def check_values(net: Net, transmission_kv: float) -> list[str]:
         require_columns(name, table, *_FINITE[name].split())
         ends = [bus_positions(net, table, column) for column in BUS_COLUMNS.get(name, ())]
         # A transformer with one end on the transmission side may be part of an equivalent.
-        on_feeder = ~transmission[ends].any(axis=0) if ends else ~transmission
-        used = _in_use(net, name, table, on_feeder)
+        on_feeder = ~np.logical_or.reduce(transmission[ends]) if ends else ~transmission
+        used = flags(table) | (name == "switch")
+        if name == "line" and transmission[bus_positions(net, net.switch)].all():
+            used |= on_feeder  # With no switches, a line out of service is a tie.
         for problem, wrong in _faults(name, table, on_feeder):
             if (wrong & used).any():
                 faults.append(f"{problem} at {named(name, table, wrong & used)}")
@@ -104,21 +106,6 @@ def check_values(net: Net, transmission_kv: float) -> list[str]:
             "Correct these values, or drop the elements."
         )
     return notes
-
-
-def _in_use(net: Net, name: str, table: pd.DataFrame, on_feeder: Mask) -> Mask:
-    """Tell the rows that take part in a power flow, now or once the solver switches them in."""
-    if name == "switch":
-        return np.ones(len(table), dtype=bool)
-    if name == "line" and not _has_feeder_switches(net, on_feeder):
-        return flags(table) | on_feeder
-    return flags(table)
-
-
-def _has_feeder_switches(net: Net, feeder_lines: Mask) -> bool:
-    kinds = net.switch["et"].to_numpy()
-    lines = net.line.index.get_indexer(net.switch["element"].to_numpy()[kinds == "l"])
-    return bool(feeder_lines[lines].any() or (kinds == "b").any())
 
 
 def _faults(name: str, table: pd.DataFrame, on_feeder: Mask) -> Iterator[tuple[str, Mask]]:
@@ -145,6 +132,3 @@ def _faults(name: str, table: pd.DataFrame, on_feeder: Mask) -> Iterator[tuple[s
         low, high = _SETPOINTS_PU
         vm_pu = numbers(table, "vm_pu")
         yield f"vm_pu is not a per-unit voltage ({low} to {high})", (vm_pu < low) | (vm_pu > high)
-    if name == "bus":
-        band = numbers(table, "max_vm_pu") - numbers(table, "min_vm_pu")
-        yield "min_vm_pu exceeds max_vm_pu", band < 0

@@ -1,0 +1,98 @@
+"""Read numbers with either decimal mark, and never guess what 1,234 means."""
+
+import math
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reconfig.formats._options import option
+from reconfig.formats.tables._headers import Column
+from reconfig.formats.tables._sheets import Cell
+from reconfig.formats.tables._table import Table
+
+_NUMERIC = (
+    *("r", "x", "charging", "length", "rating", "p", "q", "s", "pf", "pg", "qg", "qc"),
+    *("kv", "vm", "vmin", "vmax"),
+)
+# Thousands of ohms or kilovolts do not occur, so there 1,234 is never a grouped number.
+_NEVER_GROUPED = ("ohm", "pu", "kv")
+_BLANKS = ("", "-", "--", "---", "_", "n/a", "na", "none", "null")
+_PLAIN = str.maketrans("\u2212\u2010\u2011\u2012\u2013\u2014\u2019", "------'")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_SPELLING = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][-+]?\d+)?",
+        re.ASCII,
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+def is_blank(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.translate(_PLAIN).lower() in _BLANKS
+
+
+class NumberReader:
+    """The numbers of one table, whose unambiguous cells show its decimal mark."""
+
+    def __init__(self, table: Table, decimal: str | None) -> None:
+        self._table = table
+        self._stated = decimal
+        self._mark = decimal or self._evident_mark()
+
+    def read(self, column: Column) -> NDArray[np.float64]:
+        """Return the column as it is written, with NaN for blanks."""
+        values = []
+        for row, cell in zip(self._table.rows, self._table.cells(column), strict=True):
+            try:
+                values.append(self._number(cell, column))
+            except ValueError as error:
+                problem = f"{str(cell)[:40]!r} under {column.title!r} {error}"
+                raise self._table.error(row, problem) from None
+        return np.array(values, dtype=float)
+
+    def _number(self, cell: Cell, column: Column) -> float:
+        if isinstance(cell, float):
+            return cell
+        if is_blank(cell):
+            return math.nan
+        text = cell.translate(_PLAIN)
+        marks = [mark for mark in self._stated or ".," if _SPELLING[mark].fullmatch(text)]
+        if _EITHER.fullmatch(text):
+            written = text[-4]
+            unit = column.unit
+            is_small = unit is not None and unit.measure in _NEVER_GROUPED and unit.factor == 1
+            if self._mark is None or (is_small and self._mark != written and not self._stated):
+                raise ValueError(
+                    f"may be {text.replace(written, '')} or {float(text.replace(',', '.')):g}. "
+                    f"Name the decimal mark with {option('decimal')}."
+                )
+            marks = [self._mark]
+        if marks and math.isfinite(value := _parse(text, marks[0])):
+            return value
+        if text.startswith("="):
+            raise ValueError("is a formula with no result. Open the workbook and save it again.")
+        raise ValueError("is not a number. Write the number alone, and its unit in the header.")
+
+    def _evident_mark(self) -> str | None:
+        evident: set[str] = set()
+        doubtful: set[str] = set()
+        for column in self._table.header.columns:
+            for cell in self._table.cells(column) if column.quantity in _NUMERIC else ():
+                if isinstance(cell, float) or ("." not in cell and "," not in cell):
+                    continue
+                text = cell.translate(_PLAIN)
+                if _EITHER.fullmatch(text):
+                    doubtful.add(text[-4])
+                else:
+                    evident.update(mark for mark in ".," if _SPELLING[mark].fullmatch(text))
+        # Semicolons come from locales that write a thousand as 1.000.
+        if not evident and doubtful == {"."} and self._table.sheet.separator != ";":
+            return "."
+        return evident.pop() if len(evident) == 1 else None
+
+
+def _parse(text: str, mark: str) -> float:
+    return float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(mark, "."))
