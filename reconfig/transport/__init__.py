@@ -10,6 +10,8 @@ the paper's. Nothing here knows of electricity.
 (40.20234, 'converged')
 """
 
+from reconfig.transport._climb import paper_step
+from reconfig.transport._cluster import WorkerLostError
 from reconfig.transport._dual import dual_function, supergradient
 from reconfig.transport._example import Example, paper_example
 from reconfig.transport._inputs import (
@@ -25,9 +27,10 @@ from reconfig.transport._inputs import (
 from reconfig.transport._problem import Problem
 from reconfig.transport._recovery import recover
 from reconfig.transport._solution import History, Solution
-from reconfig.transport._solve import solve
+from reconfig.transport._solve import METHODS, solve
 
 __all__ = [
+    "METHODS",
     "ConvexCost",
     "Density",
     "Euclidean",
@@ -40,8 +43,10 @@ __all__ = [
     "Sampler",
     "Solution",
     "SquaredEuclidean",
+    "WorkerLostError",
     "dual_function",
     "paper_example",
+    "paper_step",
     "recover",
     "solve",
     "supergradient",

@@ -7,7 +7,7 @@ from reconfig.errors import InputError, listing
 from reconfig.transport import _arrays as check
 from reconfig.transport._arrays import Floats, Ints
 from reconfig.transport._customers import Customers, MatrixCustomers, PointCustomers
-from reconfig.transport._geodesic import GraphCustomers
+from reconfig.transport._geodesic import GraphCustomers, components
 from reconfig.transport._inputs import (
     ConvexCost,
     Density,
@@ -115,11 +115,10 @@ def _on_graph(cost: Geodesic, demand: Floats, endpoints: int) -> Customers:
             f"Several endpoints stand on vertex {listing(shared)}. Give each its own vertex, "
             "joined by an edge of length zero."
         )
-    usable = length < np.inf
-    customers = GraphCustomers.from_edges(tail[usable], head[usable], length[usable], sites, demand)
-    owner = customers.expand(customers.cells(np.zeros(endpoints)).owner)
-    _refuse_stranded((owner < 0) & (demand > 0), "Connect each to a site")
-    return customers
+    tail, head, length = (column[length < np.inf] for column in (tail, head, length))
+    part = components(tail, head, len(demand))
+    _refuse_stranded(~np.isin(part, part[sites]) & (demand > 0), "Connect each to a site")
+    return GraphCustomers.from_edges(tail, head, length, sites, demand)
 
 
 def _refuse_stranded(stranded: np.ndarray, remedy: str) -> None:

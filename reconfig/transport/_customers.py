@@ -13,6 +13,13 @@ from reconfig.transport._arrays import Floats, Ints, read_only, sums
 _BLOCK = 1 << 16  # costs held at a time, so that they stay in the processor's cache
 
 
+class Assignment(NamedTuple):
+    """Each customer's endpoint, as a position in `Problem.endpoints`, and its cost per unit."""
+
+    owner: Ints
+    unit_cost: Floats
+
+
 class Ranking(NamedTuple):
     """Each customer's best endpoints, best first. An empty place has endpoint -1."""
 
@@ -25,6 +32,9 @@ class Ranking(NamedTuple):
         shape = (customers, depth)
         return cls(np.full(shape, -1), np.zeros(shape), np.full(shape, np.inf))
 
+    def best(self) -> Assignment:
+        return Assignment(self.endpoint[:, 0], self.cost[:, 0])
+
 
 class Reach(NamedTuple):
     """Customers grouped by the endpoints that they can reach, as (group, endpoint) pairs."""
@@ -35,7 +45,7 @@ class Reach(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """An assignment of whole customers. Endpoints are positions in `Problem.endpoints`."""
+    """An assignment, with the demand that it gives each endpoint and its total cost."""
 
     owner: Ints
     mass: Floats
@@ -52,7 +62,7 @@ class Customers(ABC):
 
     @abstractmethod
     def rank(self, prices: Floats, depth: int = 1, within: float = np.inf) -> Ranking:
-        """The `depth` best endpoints. Those `within` or more behind the best may be left out."""
+        """The `depth` best endpoints. Those more than `within` behind the best may be left out."""
 
     @abstractmethod
     def reach(self) -> Reach: ...
@@ -76,8 +86,7 @@ class Customers(ABC):
 
     def cells(self, prices: Floats) -> Cells:
         """The Laguerre cells of these prices."""
-        ranking = self.rank(prices)
-        return self.gather(ranking.endpoint[:, 0], ranking.cost[:, 0])
+        return self.gather(*self.rank(prices).best())
 
     def gather(self, owner: Ints, unit_cost: Floats) -> Cells:
         mass = sums(owner + 1, self.demand, self.endpoints + 1)[1:]

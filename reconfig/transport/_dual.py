@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reconfig.transport._arrays import Floats, vector
-from reconfig.transport._customers import Cells
+from reconfig.transport._customers import Cells, Ranking
 from reconfig.transport._problem import Problem
 
 
@@ -27,7 +27,8 @@ def supergradient(problem: Problem, psi: ArrayLike) -> Floats:
     .. math:: g_i = s_i - \mu(\mathrm{Lag}_i(\psi)) - \sum_j p_{ij}(\psi) + \sum_j p_{ji}(\psi)
     """
     prices = all_prices(problem, psi)
-    return surplus(problem, prices, problem._customers.cells(prices[problem.endpoints]).mass)
+    mass = problem._customers.cells(prices[problem.endpoints]).mass
+    return absorb(surplus(problem, prices, mass), prices[:-1], *problem._price_range)
 
 
 def all_prices(problem: Problem, psi: ArrayLike) -> Floats:
@@ -46,3 +47,35 @@ def surplus(problem: Problem, prices: Floats, mass: Floats) -> Floats:
     network = problem._network
     flow = network.respond(network.drops(prices))
     return (problem._net_supply(mass) - network.arcs.outflow(flow, len(prices)))[:-1]
+
+
+def absorb(surplus: Floats, psi: Floats, floor: Floats, ceiling: Floats) -> Floats:
+    """At its own price, linear unbounded supply is content with any amount: let it balance."""
+    return np.where(np.where(surplus < 0, psi == floor, psi == ceiling), 0.0, surplus)
+
+
+def starting_prices(problem: Problem, psi: ArrayLike | None) -> Floats:
+    """The caller's prices, else zero as in the paper, or what flexible supply charges."""
+    nodes, network = len(problem.supply), problem._network
+    if psi is None:
+        flexible = network.arcs.tail == nodes
+        offered = 0.0 - network.marginal_costs(network.idle_flow())[flexible]
+        psi = np.full(nodes, np.median(offered) if len(offered) else 0.0)
+    return np.append(np.clip(vector("initial_psi", psi, nodes), *problem._price_range), 0.0)
+
+
+def typical_price(problem: Problem, ranking: Ranking) -> float:
+    """The price change that would move a typical customer; failing that, any price in the data."""
+    demand, throughput = problem._customers.demand, problem._throughput
+    contested = (ranking.endpoint[:, 1] >= 0) & (demand > 0)
+    if contested.any():
+        margins = ranking.adjusted[contested, 1] - ranking.adjusted[contested, 0]
+        noise = 1e-9 * np.abs(ranking.cost[contested, 0]).mean()
+        for typical in (np.median(margins), margins.mean()):
+            if typical > noise:
+                return float(typical)
+    network = problem._network
+    busy = np.minimum(network.idle_flow() + throughput, network.arcs.upper)
+    slopes = np.abs(network.marginal_costs(busy))
+    mean_cost = float(np.abs(ranking.cost[:, 0] * demand).sum()) / (throughput or 1.0)
+    return max(float(np.median(slopes[slopes > 0])) if slopes.any() else 0.0, mean_cost) or 1.0

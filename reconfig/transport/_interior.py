@@ -14,6 +14,7 @@ from reconfig.transport._laplacian import Factor, analyse, elimination_rank, fac
 _MOST_STEPS = 200
 _PATIENCE = 15  # steps without progress before rounding error is blamed
 _IMBALANCE = 1e-12  # of the widest arc
+_GROSS_IMBALANCE = 1e-8
 _TO_BOUNDARY = 0.995
 
 
@@ -47,6 +48,7 @@ def join(*parts: Arcs) -> Arcs:
 class Flow(NamedTuple):
     flow: Floats
     psi: Floats
+    balanced: bool = True
 
 
 class _Point(NamedTuple):
@@ -86,7 +88,7 @@ def min_cost_flow(
     """
     size = len(supply)
     psi = np.zeros(size) if psi is None else psi
-    flow = _cheapest_alone(arcs)
+    flow = best_response(arcs, np.zeros(len(arcs.tail)))
     width = arcs.upper - arcs.lower
     moves = (width > 1e-30 * width.max(initial=0.0)) & (arcs.tail != arcs.head)
     if not moves.any():
@@ -105,7 +107,7 @@ def min_cost_flow(
         base_cost,
     )
     flow[moves] = np.clip(best.flow, free.lower, free.upper)
-    return Flow(flow, best.psi[rank])
+    return Flow(flow, best.psi[rank], best.balanced)
 
 
 def best_response(arcs: Arcs, drop: Floats) -> Floats:
@@ -114,10 +116,6 @@ def best_response(arcs: Arcs, drop: Floats) -> Floats:
     with np.errstate(divide="ignore", over="ignore"):
         wanted = np.divide(pull, 2 * np.abs(arcs.weight), out=np.zeros(len(pull)), where=pull != 0)
     return np.minimum(np.maximum(wanted, arcs.lower), arcs.upper)
-
-
-def _cheapest_alone(arcs: Arcs) -> Floats:
-    return best_response(arcs, np.zeros(len(arcs.tail)))
 
 
 def _iterate(
@@ -145,7 +143,7 @@ def _iterate(
     move = _Point(np.empty(count), np.empty(size), np.empty(count), np.empty(count))
     negligible = 1e-22 * push * widest  # lets a problem whose optimum is zero end
 
-    best, least_error, least_barrier, idle = Flow(flow.copy(), psi.copy()), np.inf, np.inf, 0
+    best, least_error, least_barrier, idle = Flow(flow, psi, False), np.inf, np.inf, 0
     for _ in range(_MOST_STEPS):
         gap, cost, noise, imbalance, barrier = _measure(arcs, supply, factor, point, work)
         scale = cost + base_cost
@@ -154,7 +152,8 @@ def _iterate(
         idle = 0 if error < 0.9 * least_error or allowed < barrier < least_barrier else idle + 1
         least_barrier = min(least_barrier, 0.99 * barrier)
         if error < least_error:
-            best, least_error = Flow(point.flow.copy(), point.psi.copy()), error
+            best = Flow(point.flow.copy(), point.psi.copy(), imbalance <= _GROSS_IMBALANCE * widest)
+            least_error = error
         if error <= 1 or idle > _PATIENCE or not np.isfinite(gap + barrier):
             break
         # A trace of resistance keeps the flow on a free arc from amplifying noise in the prices.

@@ -129,7 +129,7 @@ class Network:
             gap = costs.sum() - self.drops(found.psi) @ flow - self.dual_term(found.psi)
             if gap <= max(tolerance, 1e-14) * (np.abs(costs).sum() + base_cost):
                 break
-        return Flow(np.concatenate([flow, found.flow[len(parent) :]]), found.psi)
+        return found._replace(flow=np.concatenate([flow, found.flow[len(parent) :]]))
 
     def _pieces(self, centre: Floats) -> tuple[Arcs, Ints, Floats]:
         """Parallel arcs that interpolate the marginal costs; their parents; the flow they omit."""

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reconfig.transport._arrays import Floats, Ints
-from reconfig.transport._bundles import Bundles, Shortlists
-from reconfig.transport._customers import Cells
+from reconfig.errors import InputError
+from reconfig.transport._arrays import Floats
+from reconfig.transport._customers import Assignment, Cells
 from reconfig.transport._dual import all_prices, dual_value
 from reconfig.transport._feasibility import Shortfall, check_feasible, shortfall
 from reconfig.transport._geodesic import GraphCustomers
@@ -15,11 +15,6 @@ from reconfig.transport._problem import Problem
 from reconfig.transport._solution import History, Solution, Status
 
 _MOST_REPAIRS = 12
-
-
-class Assignment(NamedTuple):
-    owner: Ints
-    unit_cost: Floats
 
 
 class _Served(NamedTuple):
@@ -90,8 +85,7 @@ def conclude(
 
 
 def _nearest(problem: Problem, prices: Floats) -> Assignment:
-    ranking = problem._customers.rank(prices)
-    return Assignment(ranking.endpoint[:, 0], ranking.cost[:, 0])
+    return problem._customers.rank(prices).best()
 
 
 def _serve(problem: Problem, assignment: Assignment) -> _Served:
@@ -100,7 +94,12 @@ def _serve(problem: Problem, assignment: Assignment) -> _Served:
     lacking = shortfall(problem, supply)
     if lacking is not None:
         return _Served(cells, lacking.flow, np.inf, lacking)
-    flow = network.route(supply, tolerance=1e-13, base_cost=1e-3 * abs(cells.cost)).flow
+    found = network.route(supply, tolerance=1e-13, base_cost=1e-3 * abs(cells.cost))
+    if not found.balanced:
+        raise InputError(
+            "The flows cannot be balanced in double precision. Bring the arc costs closer in size."
+        )
+    flow = found.flow
     return _Served(cells, flow, cells.cost + float(network.costs(flow).sum()), None)
 
 
@@ -138,30 +137,3 @@ def _serve_or_repair(problem: Problem, assignment: Assignment, prices: Floats) -
         served = _serve(problem, assignment)
         best = served if served.shortfall < best.shortfall else best
     return best
-
-
-def round_shares(
-    problem: Problem, nearest: Assignment, lists: Shortlists, bundles: Bundles, shares: Floats
-) -> Assignment | None:
-    """Deal out the customers of each split bundle in the proportions of the relaxation.
-
-    Prices cannot tell tied customers apart, and would send them all the same way.
-    """
-    if isinstance(problem._customers, GraphCustomers) or not len(shares):
-        return None
-    start, demand = bundles.lists.start, problem._customers.demand
-    largest = np.maximum.reduceat(shares, start[:-1])
-    is_split = np.append(largest < (1 - 1e-6) * bundles.demand, False)
-    members = np.flatnonzero(is_split[bundles.of_customer])
-    members = members[np.argsort(bundles.of_customer[members], kind="stable")]
-    number = bundles.of_customer[members]
-    # Lay customers and shares end to end: each customer goes where its middle falls.
-    quota = np.cumsum(shares * np.repeat(is_split[:-1], np.diff(start)))
-    entry = np.searchsorted(quota, np.cumsum(demand[members]) - demand[members] / 2)
-    chosen = bundles.lists.endpoint[np.clip(entry, start[number], start[number + 1] - 1)]
-    position = lists.start[members]
-    while (wrong := lists.endpoint[position] != chosen).any():
-        position += wrong
-    owner, unit_cost = nearest.owner.copy(), nearest.unit_cost.copy()
-    owner[members], unit_cost[members] = chosen, lists.cost[position]
-    return Assignment(owner, unit_cost)
