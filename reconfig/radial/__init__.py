@@ -1,0 +1,1 @@
+"""Forests, power flow and exchange search on arrays. Private; knows nothing of pandapower."""

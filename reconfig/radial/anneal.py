@@ -1,0 +1,226 @@
+"""Simulated annealing over exchanges.
+
+A *pass* melts a group of neighbouring ties and cools it again, then returns to the best state seen.
+Passes never lose ground, so a large region improves one neighbourhood at a time, in linear time.
+"""
+
+import random
+from typing import NamedTuple
+
+import numpy as np
+
+from reconfig.radial import exchange
+from reconfig.radial.chains import GROUND
+from reconfig.radial.circuit import Flags, Floats, Ints, inlined_kernel, kernel, lean_kernel
+from reconfig.radial.trial import (
+    LOSS,
+    SPARE_OPERATIONS,
+    VIOLATION,
+    WORK,
+    Trial,
+    attempt,
+    enter,
+    keep,
+    revert,
+    score,
+    violation_at_stake,
+)
+
+_NEGLIGIBLE = 10.0  # an opening this many temperatures above the best is never drawn
+_LOOP_OVERHEAD = 20  # work to trace a loop, in units of one opening priced
+_TYPICAL_VIOLATION = 0.01
+
+
+class Schedule(NamedTuple):
+    """Temperatures are shares of the cost of the worst exchange on a typical loop of the group."""
+
+    group_size: int
+    sweeps: int
+    hottest: float  # a pass starts between a quarter of this and this
+    coldest: float
+    violation_weight: float  # ranks states that violate limits
+    tolerance: float  # a smaller gain is rounding
+    spare_operations: int
+
+
+class Regions(NamedTuple):
+    """Region `k` has the chains `chains[first[k]:first[k + 1]]`."""
+
+    first: Ints
+    chains: Ints
+    work: Floats  # to spend on annealing, in openings priced; with none it only descends
+    passes: Ints  # the most that are worth making
+    seed: Ints
+
+
+@kernel
+def improve(trial: Trial, regions: Regions, batch: Ints, plan: Schedule, stop: Flags) -> Floats:
+    """Improve the regions in `batch`. Return the change in losses and the violation of each."""
+    outcome = np.zeros((len(batch), 2))
+    ties, queue = np.empty_like(trial.journal), np.empty_like(trial.journal)
+    seen = np.zeros(len(queue), np.bool_)
+    for index, region in enumerate(batch):
+        random.seed(regions.seed[region])
+        chains = regions.chains[regions.first[region] : regions.first[region + 1]]
+        enter(trial, chains, plan.spare_operations)
+        _descend(trial, chains[trial.tree.opening[chains] >= 0], plan, stop)
+        last_work = trial.counters[WORK] + regions.work[region]
+        for _ in range(regions.passes[region]):
+            if trial.counters[WORK] >= last_work or stop[0]:
+                break
+            count = _gather(trial, chains, ties[: plan.group_size], queue, seen)
+            _cool(trial, ties[:count], plan, stop)
+            _descend(trial, ties[:count], plan, stop)
+        _descend(trial, chains[trial.tree.opening[chains] >= 0], plan, stop)
+        outcome[index, 0], outcome[index, 1] = trial.tally[LOSS], trial.tally[VIOLATION]
+    return outcome
+
+
+@kernel
+def violations(trial: Trial, regions: Regions) -> Floats:
+    """Return the violation in each region of a tree that has not been changed yet."""
+    found = np.empty(len(regions.seed))
+    for region in range(len(found)):
+        enter(trial, regions.chains[regions.first[region] : regions.first[region + 1]], 0)
+        found[region] = trial.tally[VIOLATION]
+    return found
+
+
+@lean_kernel
+def _gather(trial: Trial, region: Ints, ties: Ints, queue: Ints, seen: Flags) -> int:
+    """Fill `ties` with the open chains nearest to a random one. Return how many were found."""
+    graph = trial.chains.graph
+    offset = random.randrange(len(region))
+    count = visited = queued = 0
+    while count < len(ties) and visited < len(region):
+        while visited == queued:  # the rest of the region lies beyond the ground
+            offset = (offset + 1) % len(region)
+            if not seen[region[offset]]:
+                queue[queued], seen[region[offset]] = region[offset], True
+                queued += 1
+        chain = queue[visited]
+        visited += 1
+        if trial.tree.opening[chain] >= 0:
+            ties[count] = chain
+            count += 1
+        for junction in (graph.node[2 * chain], graph.node[2 * chain + 1]):
+            if junction == GROUND:
+                continue
+            for slot in range(graph.first[junction], graph.first[junction + 1]):
+                neighbour = graph.ends[slot] >> 1
+                if not seen[neighbour]:
+                    queue[queued], seen[neighbour] = neighbour, True
+                    queued += 1
+    for index in range(queued):
+        seen[queue[index]] = False
+    return count
+
+
+@lean_kernel
+def _price_loop(trial: Trial, tie: int) -> tuple[int, int, int, int]:
+    """Trace and price a tie's loop. Return its split, length, openings, and the cheapest one."""
+    chains, loop = trial.chains, trial.loop
+    split, length = exchange.trace(chains, trial.tree, loop, tie)
+    count = exchange.price(chains, trial.model, trial.tree, loop, length)
+    trial.counters[WORK] += _LOOP_OVERHEAD + count * len(trial.model.weight)
+    most = trial.tally[SPARE_OPERATIONS] + chains.opening_operations[trial.tree.opening[tie]]
+    cheapest, least = 0, np.inf
+    for index in range(count):
+        if chains.opening_operations[loop.openings[index]] > most:
+            loop.change[index] = np.inf
+        if loop.change[index] < least:
+            cheapest, least = index, loop.change[index]
+    return split, length, count, cheapest
+
+
+@inlined_kernel
+def _draw(change: Floats, count: int, cheapest: int, temperature: float) -> int:
+    """Draw an opening with the Boltzmann probability of its change in losses."""
+    total, choice, least = 1.0, cheapest, change[cheapest]
+    for index in range(count):
+        if change[index] - least < _NEGLIGIBLE * temperature and index != cheapest:
+            weight = np.exp((least - change[index]) / temperature)
+            total += weight
+            if random.random() * total < weight:
+                choice = index
+    return choice
+
+
+@inlined_kernel
+def _keep_if_best(trial: Trial, plan: Schedule) -> None:
+    violated, value = score(trial.tally, plan.violation_weight)
+    best_violated, best_value = score(trial.best_tally, plan.violation_weight)
+    if violated < best_violated or (
+        violated == best_violated and value < best_value - plan.tolerance
+    ):
+        keep(trial)
+
+
+@lean_kernel
+def _loop_scale(trial: Trial, ties: Ints, plan: Schedule) -> float:
+    """Return the geometric mean, over the ties' loops, of the spread of their exchanges."""
+    total, loops = 0.0, 0
+    for tie in ties:
+        _, _, count, cheapest = _price_loop(trial, tie)
+        spread = 0.0
+        for index in range(count):
+            if trial.loop.change[index] < np.inf:
+                spread = max(spread, trial.loop.change[index] - trial.loop.change[cheapest])
+        if spread > 1e3 * plan.tolerance:
+            total += np.log(spread)
+            loops += 1
+    return np.exp(total / loops) if loops else 1e3 * plan.tolerance
+
+
+@lean_kernel
+def _cool(trial: Trial, ties: Ints, plan: Schedule, stop: Flags) -> None:
+    scale = _loop_scale(trial, ties, plan)
+    temperature = scale * plan.hottest * 0.25 ** random.random()
+    cooling = (scale * plan.coldest / temperature) ** (1.0 / plan.sweeps)
+    # Limits start soft, so that the search can cross states that violate them, and harden.
+    weight = temperature / _TYPICAL_VIOLATION * 100.0 ** random.random()
+    limited = len(trial.limits.source) > 0
+    for _ in range(plan.sweeps):
+        if stop[0]:
+            return
+        for slot in range(len(ties)):
+            split, length, count, cheapest = _price_loop(trial, ties[slot])
+            reach, threshold = temperature, np.inf
+            if limited:
+                # Propose more widely than losses alone would, and judge on losses and violation.
+                at_stake = weight * violation_at_stake(trial, False) - trial.loop.change[cheapest]
+                reach += random.random() ** 3 * min(at_stake, scale)
+                threshold = -temperature * np.log(1.0 - random.random())
+            choice = _draw(trial.loop.change, count, cheapest, reach)
+            moves = trial.loop.openings[choice] != trial.tree.opening[ties[slot]]
+            if moves and attempt(trial, split, length, choice, weight, threshold):
+                ties[slot] = trial.loop.ends[trial.loop.places[choice]] >> 1
+                _keep_if_best(trial, plan)
+        temperature *= cooling
+        weight = min(weight / cooling, plan.violation_weight)
+
+
+@lean_kernel
+def _descend(trial: Trial, ties: Ints, plan: Schedule, stop: Flags) -> None:
+    """Make exchanges that gain until none is left, then return to the best state seen."""
+    loop, slot, settled = trial.loop, 0, 0
+    while settled < len(ties) and not stop[0]:
+        split, length, count, choice = _price_loop(trial, ties[slot])
+        reward = 0.0
+        if len(trial.limits.source):
+            reward = plan.violation_weight * violation_at_stake(trial, False)
+        settled += 1
+        while loop.change[choice] < reward - plan.tolerance:
+            moves = loop.openings[choice] != trial.tree.opening[ties[slot]]
+            # Violations are differences of large numbers, hence the wider tolerance.
+            threshold = -plan.tolerance - 1e-9 * reward
+            if moves and attempt(trial, split, length, choice, plan.violation_weight, threshold):
+                ties[slot], settled = loop.ends[loop.places[choice]] >> 1, 0
+                _keep_if_best(trial, plan)
+                break
+            loop.change[choice] = np.inf
+            for index in range(count):
+                if loop.change[index] < loop.change[choice]:
+                    choice = index
+        slot = (slot + 1) % len(ties)
+    revert(trial)

@@ -1,0 +1,114 @@
+"""One round of exchange search: linearise at a state, then improve its regions in parallel."""
+
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+import numpy as np
+
+from reconfig.radial import anneal, exchange, trial
+from reconfig.radial.bestfirst import Prices
+from reconfig.radial.chains import contract
+from reconfig.radial.circuit import (
+    Flags,
+    Floats,
+    Ints,
+    State,
+    Task,
+    group_starts,
+    operation_count,
+)
+from reconfig.radial.estimate import estimate
+from reconfig.radial.margins import margins, no_margins
+from reconfig.radial.powerflow import LEAST_VIOLATION, Flows
+
+_GROUP_SIZE = 24
+_SWEEPS = 30
+_HOTTEST = 0.02
+_COLDEST = 1e-4
+_WORK_PER_TIE = 500_000
+_PASSES_PER_TIE = 6
+# Fixed, so that a plan does not depend on the number of cores.
+_BATCHES = 16
+
+
+class Round(NamedTuple):
+    effort: float = 0.0  # share of the usual annealing work; with none the round only descends
+    trust: float | None = None  # share of each limit's margin to use; None ignores limits
+
+
+class Exchanger:
+    """Makes rounds of exchanges on one task."""
+
+    def __init__(self, task: Task, prices: Prices, seed: int, pool: Executor, stop: Flags) -> None:
+        self._task, self._prices, self._pool, self._stop = task, prices, pool, stop
+        self._random = np.random.default_rng(seed)
+        self._contraction = contract(task)
+        self._troubled = np.zeros(len(self._contraction.region), bool)
+        self._budgeted = task.max_operations < task.operations.max(axis=1).sum()
+
+    @property
+    def has_choices(self) -> bool:
+        return len(self._contraction.opening_branch) > 0
+
+    def improve(self, state: State, flows: list[Flows], kind: Round) -> State:
+        """Return the best state found from `state`, whose solution at each step is in `flows`."""
+        task, contraction, prices = self._task, self._contraction, self._prices
+        model, segments = estimate(task, contraction, state, flows, prices.operation)
+        limits = no_margins()
+        if kind.trust is not None:
+            limits = margins(task, contraction, state, flows, segments, kind.trust)
+        start = exchange.plant(contraction, state, len(flows))
+        # A switching budget or a transmission limit is shared, so it joins all regions into one.
+        joined = self._budgeted or len(limits.watch_step) > 0
+        region = np.zeros_like(contraction.region) if joined else contraction.region
+        ties = np.bincount(region, start.opening >= 0).astype(int)
+        plan = self._schedule(state, int(ties.sum()))
+        regions = anneal.Regions(
+            group_starts(region, len(ties)),
+            np.argsort(region, kind="stable"),
+            kind.effort * _WORK_PER_TIE * ties,
+            np.ceil(kind.effort * _PASSES_PER_TIE * ties * (ties > 1)).astype(int),
+            self._random.integers(2**31, size=len(ties)),
+        )
+
+        def run(tree: exchange.Tree, regions: anneal.Regions, batch: Ints) -> Floats:
+            attempt = trial.begin(contraction.chains, model, limits, tree)
+            return anneal.improve(attempt, regions, batch, plan, self._stop)
+
+        if kind.trust is not None and kind.effort:
+            # Regions that have always met the limits are at their best already.
+            unchanged = trial.begin(contraction.chains, model, limits, start)
+            self._troubled |= (anneal.violations(unchanged, regions) > 0)[region]
+            troubled = np.bincount(region, self._troubled) > 0
+            regions = regions._replace(passes=regions.passes * troubled)
+
+        # Longest first. A region that outweighs the rest gets a second, independent search.
+        order = np.argsort(-regions.passes, kind="stable")
+        order = order[ties[order] > 0]
+        batches = [order[first::_BATCHES].copy() for first in range(min(_BATCHES, len(order)))]
+        tree, twin = start.copy(), None
+        if 2 * regions.passes.max() > regions.passes.sum():
+            reseeded = regions._replace(seed=regions.seed + 1)
+            twin = self._pool.submit(run, start, reseeded, order[:1])
+        jobs = [self._pool.submit(run, tree, regions, batch) for batch in batches]
+        outcomes = [job.result() for job in jobs]
+        if twin and self._rank(twin.result()[0]) < self._rank(outcomes[0][0]):
+            np.copyto(tree.opening, start.opening, where=region == order[0])
+        return exchange.with_openings(contraction, state, tree.opening)
+
+    def _rank(self, outcome: Floats) -> tuple[bool, float]:
+        loss, violation = outcome
+        violated = violation > 0.5 * LEAST_VIOLATION
+        return violated, loss + violated * self._prices.violation * violation
+
+    def _schedule(self, state: State, tie_count: int) -> anneal.Schedule:
+        return anneal.Schedule(
+            # Under a budget any tie may have to give up its operations for another.
+            group_size=tie_count if self._budgeted else _GROUP_SIZE,
+            sweeps=_SWEEPS,
+            hottest=_HOTTEST,
+            coldest=_COLDEST,
+            violation_weight=self._prices.violation,
+            tolerance=0.01 * self._prices.operation,
+            spare_operations=self._task.max_operations - operation_count(self._task, state),
+        )
