@@ -10,11 +10,18 @@ from reconfig.errors import InputError
 
 if TYPE_CHECKING:
     from reconfig.formats import load
+    from reconfig.pipeline import solve, split
+    from reconfig.result import Result
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "load"]
+__all__ = ["InputError", "Result", "load", "solve", "split"]
 
-_HOMES = {"load": "reconfig.formats"}
+_HOMES = {
+    "Result": "reconfig.result",
+    "load": "reconfig.formats",
+    "solve": "reconfig.pipeline",
+    "split": "reconfig.pipeline",
+}
 
 
 def __getattr__(name: str) -> Any:

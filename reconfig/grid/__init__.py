@@ -1,0 +1,1 @@
+"""From pandapower to arrays and back: checks, the split, applying a plan, validation."""

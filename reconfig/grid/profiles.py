@@ -1,0 +1,124 @@
+"""Load and generation profiles as demand at the circuit's nodes."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+from scipy import sparse
+
+from reconfig.errors import InputError, listing
+from reconfig.grid.model import Model
+from reconfig.grid.operable import bus_rows
+from reconfig.radial.circuit import Floats, Ints, Phasors
+from reconfig.radial.periods import Series
+
+Profiles = Mapping[tuple[str, str], pd.DataFrame]
+
+# What one unit of each quantity adds to the complex demand at its bus.
+_DEMAND_PER_UNIT = {
+    ("load", "p_mw"): 1,
+    ("load", "q_mvar"): 1j,
+    ("storage", "p_mw"): 1,
+    ("storage", "q_mvar"): 1j,
+    ("sgen", "p_mw"): -1,
+    ("sgen", "q_mvar"): -1j,
+    ("gen", "p_mw"): -1,
+}
+_QUARTER_HOURS_IN_A_YEAR = (35_040, 35_136)
+
+
+def checked_profiles(net: pandapowerNet, profiles: object) -> Profiles:
+    """Return the profiles that are not empty, as numbers, or say what is wrong with them."""
+    form = "{('load', 'p_mw'): DataFrame, ...}, with a row per step and a column per element id"
+    if not isinstance(profiles, Mapping) or not all(
+        isinstance(t, pd.DataFrame) for t in profiles.values()
+    ):
+        raise InputError(f"profiles must have the form {form}.")
+    checked = {key: _checked(net, key, table) for key, table in profiles.items() if table.size}
+    if not checked:
+        raise InputError(f"profiles holds no values. Give {form}.")
+    (first_key, first), *others = checked.items()
+    for key, table in others:
+        if not table.index.equals(first.index):
+            raise InputError(
+                f"The profiles {first_key} and {key} have different steps ({len(first)} and "
+                f"{len(table)} rows). Give every profile the same index."
+            )
+    return checked
+
+
+def _checked(net: pandapowerNet, key: tuple[str, str], table: pd.DataFrame) -> pd.DataFrame:
+    if key not in _DEMAND_PER_UNIT:
+        raise InputError(f"There can be no profile of {key!r}. Use {listing(_DEMAND_PER_UNIT)}.")
+    unknown = table.columns[~table.columns.isin(net[key[0]].index) | table.columns.duplicated()]
+    if len(unknown):
+        raise InputError(
+            f"The profile {key} has the columns {listing(map(repr, unknown))}, which are repeated "
+            f"or are not ids of net.{key[0]}. Name each column by its element's integer index."
+        )
+    if not all(map(pd.api.types.is_float_dtype, table.dtypes)):
+        table = table.apply(pd.to_numeric, errors="coerce")
+    values = table.to_numpy(float, na_value=np.nan)
+    if not np.isfinite(values).all():
+        step, column = np.argwhere(~np.isfinite(values))[0]
+        raise InputError(
+            f"The profile {key} has no number for {key[0]} {table.columns[column]} at step "
+            f"{table.index[step]}. Fill the gap or drop the step."
+        )
+    return pd.DataFrame(values, table.index, table.columns)
+
+
+def step_hours(profiles: Profiles, step_minutes: float | None) -> tuple[float, list[str]]:
+    """Return the length of a step, and a note if it had to be assumed."""
+    index = next(iter(profiles.values())).index
+    if step_minutes is not None:
+        return step_minutes / 60, []
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) and len(index) > 1:
+        gaps = np.asarray((index[1:] - index[:-1]) / pd.Timedelta(hours=1))
+        hours = float(np.median(gaps))
+        if hours > 0:
+            uneven = f"The profile's steps are uneven; each counts as {60 * hours:g} minutes."
+            return hours, [] if np.allclose(gaps, hours) else [uneven]
+    hours = 0.25 if len(index) in _QUARTER_HOURS_IN_A_YEAR else 1.0
+    return hours, [
+        f"Each profile step counts as {60 * hours:g} minutes; step_minutes changes that."
+    ]
+
+
+def demand_series(net: pandapowerNet, model: Model, profiles: Profiles) -> Series:
+    """Profiles replace the values in the network's tables; scaling factors still apply."""
+    converted, terms = model.converted, []
+    constant = converted.demand.copy()
+    for (element, column), table in profiles.items():
+        rows = net[element].loc[table.columns]
+        buses = bus_rows(net, rows["bus"])
+        active = rows["in_service"].to_numpy(bool) & net.bus["in_service"].to_numpy(bool)[buses]
+        per_unit = _DEMAND_PER_UNIT[element, column] / converted.base_mva
+        factor = np.where(active, rows["scaling"].to_numpy(float) * per_unit, 0)
+        where = converted.bus_node[buses], np.arange(len(rows))
+        to_nodes = sparse.csr_array((factor, where), shape=(len(constant), len(rows)))
+        constant -= to_nodes @ np.nan_to_num(rows[column].to_numpy(float))
+        terms.append((to_nodes, table.to_numpy()))
+
+    def demand(steps: Ints) -> Phasors:
+        varying = sum(to_nodes @ values[steps].T for to_nodes, values in terms)
+        return np.ascontiguousarray(constant + np.transpose(varying))
+
+    return Series(len(terms[0][1]), demand)
+
+
+def set_step(net: pandapowerNet, profiles: Profiles, step: int) -> None:
+    """Give `net` new element tables that hold the values of one step."""
+    for (element, column), table in profiles.items():
+        net[element] = net[element].copy()
+        net[element].loc[table.columns, column] = table.iloc[step]
+
+
+def consumption_mw(net: pandapowerNet, profiles: Profiles | None) -> Floats:
+    """Return the load by bus row, not counting generation: its mean, where it has a profile."""
+    p_mw = net.load["p_mw"].astype(float)
+    if profiles and ("load", "p_mw") in profiles:
+        p_mw.update(profiles["load", "p_mw"].mean())
+    p_mw = (p_mw * net.load["scaling"]).where(net.load["in_service"].astype(bool), 0).clip(lower=0)
+    return np.bincount(bus_rows(net, net.load["bus"]), p_mw.to_numpy(float), len(net.bus))

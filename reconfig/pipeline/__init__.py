@@ -1,0 +1,6 @@
+"""From a network to a plan."""
+
+from reconfig.pipeline.graphs import Split, split
+from reconfig.pipeline.steps import solve
+
+__all__ = ["Split", "solve", "split"]

@@ -1,0 +1,117 @@
+"""A network made ready for the search: checked, copied, solved as found, and split."""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from reconfig.errors import InputError, listing
+from reconfig.grid import faults, validation
+from reconfig.grid.checks import check_network
+from reconfig.grid.limits import ElementLimits, element_limits
+from reconfig.grid.model import Model, apply_changes, build_model, no_limits
+from reconfig.grid.operable import Change, find_operable, resolve_switchable, transmission_buses
+from reconfig.grid.profiles import Profiles, checked_profiles, demand_series
+from reconfig.pipeline.options import Options
+from reconfig.radial import periods
+from reconfig.radial.circuit import Floats, Task
+
+
+@dataclass(frozen=True)
+class Case:
+    net: pandapowerNet  # our own copy, with any fault isolated
+    options: Options
+    limits: ElementLimits
+    as_found: Model  # before any fault
+    model: Model  # of `net`, at its own load and with all limits
+    task: Task  # what the search gets: the limits to enforce, the budget, the load steps
+    isolation: list[Change]
+    profiles: Profiles | None
+    series: periods.Series | None
+    losses_before_kw: Floats  # by side
+    infeed_before_mw: Floats  # by bus row
+    notes: list[str]
+
+
+def prepare(original: pandapowerNet, options: Options, profiles: Profiles | None = None) -> Case:
+    checks = check_network(original, transmission_kv=options.transmission_kv)
+    options.check_ids(original)
+    if profiles is not None:
+        profiles = checked_profiles(original, profiles)
+    net = copy.deepcopy(original)
+    notes = [*map(str, net.pop("reconfig_notes", ())), *checks]
+    limits = element_limits(net, options.vm_min_pu, options.vm_max_pu, options.max_loading_percent)
+    transmission = transmission_buses(net, options.transmission_kv)
+    switchable = resolve_switchable(net, options.switchable, transmission)
+    locked_switches, locked_lines = set(options.locked_switches), set(options.locked_lines)
+
+    converged = validation.run_power_flow(net)
+    losses_kw = validation.side_losses_kw(net, transmission)
+    infeed_mw = validation.infeed_mw(net, transmission)
+    if not converged:
+        notes.append(
+            "The power flow of the network as found diverges, so it has no losses to show."
+        )
+        validation.estimate_angles(net)
+    operable = find_operable(net, switchable, transmission, locked_switches, locked_lines)
+    model = as_found = build_model(net, operable, transmission, limits)
+
+    isolation = faults.Isolation()
+    if options.faulted_lines:
+        isolation = faults.isolate(
+            net, options.faulted_lines, switchable, transmission, locked_switches
+        )
+        apply_changes(net, isolation.changes)
+        locked = locked_switches | isolation.switches, locked_lines | isolation.lines
+        operable = find_operable(net, switchable, transmission, *locked)
+        model = build_model(
+            net, operable, transmission, limits, as_found.supplied_buses(as_found.task.found)
+        )
+        if isolation.unswitched:
+            notes.append(
+                f"Line {listing(isolation.unswitched)} has no switch at its busbar, so the fault "
+                "is isolated there by taking the line out of service."
+            )
+
+    task = model.task
+    if not options.enforce_limits:
+        task = task._replace(limits=no_limits(task.limits))
+    if options.max_switching is not None:
+        spare = options.max_switching - len(isolation.changes)
+        if spare < 0:
+            raise InputError(
+                f"Isolating the fault takes {len(isolation.changes)} operations, more than "
+                f"max_switching={options.max_switching}. Raise max_switching."
+            )
+        task = task._replace(max_operations=min(spare, task.max_operations))
+    series = None if profiles is None else demand_series(net, model, profiles)
+    if series is not None:
+        task = task._replace(loads=periods.reduce(task, series))
+
+    dead = ~as_found.supplied_buses(as_found.task.found) & net.bus["in_service"].to_numpy(bool)
+    if dead.any():
+        notes.append(f"Bus {listing(net.bus.index[dead])} had no supply as found and is left so.")
+    tiny = (
+        validation.lacks_impedance(net)
+        & model.converted.conducting[model.converted.branches["line"]]
+    )
+    if np.any(tiny):
+        notes.append(
+            f"Line {listing(net.line.index[tiny])} has next to no impedance. Where the power flow "
+            "needs it, a trace of reactance stands in; the network's data are unchanged."
+        )
+    return Case(
+        net,
+        options,
+        limits,
+        as_found,
+        model,
+        task,
+        isolation.changes,
+        profiles,
+        series,
+        losses_kw,
+        infeed_mw,
+        notes,
+    )

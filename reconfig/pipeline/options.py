@@ -1,0 +1,112 @@
+"""The options of `solve`, checked."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from reconfig.errors import InputError, listing
+
+_CHOICES = {
+    "method": ("auto", "paper"),
+    "switchable": ("auto", "switches", "lines"),
+    "partition_solver": ("exact", "ascent", "stochastic", "agents"),
+}
+# The least and the most that make sense, and an example.
+_RANGES = {
+    "vm_min_pu": (0, 2, 0.95),
+    "vm_max_pu": (0.1, 10, 1.05),
+    "max_loading_percent": (1e-6, math.inf, 80),
+    "time_limit_s": (0, math.inf, 10),
+    "transmission_kv": (1e-6, math.inf, 60),
+    "step_minutes": (1e-6, math.inf, 15),
+    "price_per_mwh": (0, math.inf, 90),
+}
+_ID_TABLES = {"locked_switches": "switch", "locked_lines": "line", "faulted_lines": "line"}
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `solve`. Values become plain Python ones, so that they can be stored."""
+
+    method: str = "auto"
+    vm_min_pu: float | None = None
+    vm_max_pu: float | None = None
+    max_loading_percent: float | None = None
+    enforce_limits: bool = True
+    switchable: str = "auto"
+    locked_switches: Any = ()
+    locked_lines: Any = ()
+    faulted_lines: Any = ()
+    max_switching: int | None = None
+    step_minutes: float | None = None
+    price_per_mwh: float | None = None
+    time_limit_s: float | None = None
+    seed: int = 0
+    transmission_kv: float = 60.0
+    partition_solver: str = "exact"
+    check_switching: bool | None = None
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value = getattr(self, option.name)
+            if value is None:
+                value = option.default
+            object.__setattr__(
+                self, option.name, value if value is None else _plain(option.name, value)
+            )
+        if self.method == "paper" and self.max_switching is not None:
+            raise InputError(
+                'method="paper" builds its trees afresh and cannot keep to max_switching. '
+                'Use method="auto", or drop max_switching.'
+            )
+
+    def check_ids(self, net: pandapowerNet) -> None:
+        for option, table in _ID_TABLES.items():
+            unknown = [id_ for id_ in getattr(self, option) if id_ not in net[table].index]
+            if unknown:
+                raise InputError(
+                    f"{option} names {table} {listing(unknown)}, which the network does not have. "
+                    f"Use ids from the index of net.{table}."
+                )
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def _plain(name: str, value: Any) -> Any:
+    def refuse(expected: str) -> InputError:
+        return InputError(f"{name} must be {expected}, not {value!r}.")
+
+    is_flag = isinstance(value, bool | np.bool_)
+    if name in _CHOICES:
+        if not isinstance(value, str) or value not in _CHOICES[name]:
+            raise refuse(f"one of {listing(map(repr, _CHOICES[name]))}")
+        return str(value)
+    if name in _RANGES:
+        least, most, example = _RANGES[name]
+        if (
+            is_flag
+            or not isinstance(value, Real)
+            or not least <= float(value) <= most
+            or math.isinf(value)
+        ):
+            span = f"from {least:g} to {most:g}" if most < math.inf else "above 0"
+            raise refuse(f"a finite number {span}, such as {example}")
+        return float(value)
+    if name in _ID_TABLES:
+        ids = list(value) if isinstance(value, Iterable) else [value]
+        if not all(isinstance(id_, Integral) and not isinstance(id_, bool) for id_ in ids):
+            raise refuse(f"a list of ids from the index of net.{_ID_TABLES[name]}")
+        return sorted(set(map(int, ids)))
+    if name in ("max_switching", "seed"):
+        if is_flag or not isinstance(value, Integral) or value < 0:
+            raise refuse("a whole number, 0 or more")
+        return int(value)
+    if not is_flag:
+        raise refuse("True or False")
+    return bool(value)

@@ -1,0 +1,191 @@
+"""The five steps: split, partition, trees, refine, validate."""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from reconfig import _schema
+from reconfig.errors import InputError
+from reconfig.grid.partition import partition, split_sides
+from reconfig.grid.profiles import Profiles, consumption_mw
+from reconfig.pipeline import outcome
+from reconfig.pipeline.case import Case, prepare
+from reconfig.pipeline.options import Options
+from reconfig.pipeline.validator import Validator
+from reconfig.radial import forest, periods, restoration, search
+from reconfig.radial.circuit import CLOSED, State, Task, operation_count
+from reconfig.radial.stopping import Stop, stopping
+from reconfig.result import Result
+
+Progress = Callable[[str], None]
+
+
+def solve(
+    net: pandapowerNet,
+    *,
+    method: str = "auto",
+    vm_min_pu: float | None = None,
+    vm_max_pu: float | None = None,
+    max_loading_percent: float | None = None,
+    enforce_limits: bool = True,
+    switchable: str = "auto",
+    locked_switches: Iterable[int] = (),
+    locked_lines: Iterable[int] = (),
+    faulted_lines: Iterable[int] = (),
+    max_switching: int | None = None,
+    profiles: Profiles | None = None,
+    step_minutes: float | None = None,
+    price_per_mwh: float | None = None,
+    time_limit_s: float | None = None,
+    seed: int = 0,
+    transmission_kv: float = 60.0,
+    partition_solver: str = "exact",
+    check_switching: bool | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Find the radial state of `net` with the least losses within limits. `net` is not changed.
+
+    Ctrl-C ends the search and returns the best plan so far.
+
+    Args:
+        net: A pandapower network.
+        method: "auto" for all five steps, or "paper" for the partition and its trees alone.
+        vm_min_pu: Lowest voltage allowed. By default each bus's `min_vm_pu`, else 0.9.
+        vm_max_pu: Highest voltage allowed. By default each bus's `max_vm_pu`, else 1.1.
+        max_loading_percent: For lines and transformers. By default their own column, else 100.
+        enforce_limits: If false, minimise losses alone. Violations are still listed.
+        switchable: "switches", "lines", or "auto": switches if the distribution side has any.
+        locked_switches: Ids of switches that keep their state.
+        locked_lines: Ids of lines that keep their state, with their switches.
+        faulted_lines: Ids of lines to isolate. As much load as limits allow is then restored.
+        max_switching: Most elements whose state may differ from the input.
+        profiles: `{(element, column): DataFrame}` of absolute values, a row per step. The plan
+            then minimises energy losses and meets the limits at every step.
+        step_minutes: Length of a profile step, where the index does not give it.
+        price_per_mwh: Values the energy saved over the profiles.
+        time_limit_s: Ends the search early. Validation still follows.
+        seed: Without a time limit, one seed gives one plan.
+        transmission_kv: Buses at this voltage and above are the transmission side.
+        partition_solver: The method of `reconfig.transport.solve` that makes the partition.
+        check_switching: Whether to check each switching step by power flow. By default this is
+            done unless the network is large.
+        progress: Called with the name of each step as it begins.
+
+    Raises:
+        InputError: If the network or an option cannot be used.
+
+    >>> import reconfig
+    >>> reconfig.solve(reconfig.load("case33bw"))
+    <Result: 202.68 kW to 139.55 kW in 8 operations, within limits>
+    """
+    options = Options(
+        method=method,
+        vm_min_pu=vm_min_pu,
+        vm_max_pu=vm_max_pu,
+        max_loading_percent=max_loading_percent,
+        enforce_limits=enforce_limits,
+        switchable=switchable,
+        locked_switches=locked_switches,
+        locked_lines=locked_lines,
+        faulted_lines=faulted_lines,
+        max_switching=max_switching,
+        step_minutes=step_minutes,
+        price_per_mwh=price_per_mwh,
+        time_limit_s=time_limit_s,
+        seed=seed,
+        transmission_kv=transmission_kv,
+        partition_solver=partition_solver,
+        check_switching=check_switching,
+    )
+    return run(net, options, profiles, progress)[0]
+
+
+def run(
+    net: pandapowerNet,
+    options: Options,
+    profiles: Profiles | None = None,
+    progress: Progress | None = None,
+    hints: Sequence[State] = (),
+) -> tuple[Result, State]:
+    """Do the work of `solve`, and return the plan's state too. `hints` are further starts."""
+    stages = _Stages(progress)
+    with stopping(options.time_limit_s) as stop:
+        stages.begin("split")
+        case = prepare(net, options, profiles)
+        model, validator = case.model.with_task(**case.task._asdict()), Validator(case)
+        nearest = _nearest_radial(case)
+        stages.end(case.losses_before_kw.sum())
+
+        stages.begin("partition")
+        cell = np.zeros(len(case.task.root), int)
+        if options.method == "paper" or not stop:
+            cell, notes = partition(model, nearest, options.partition_solver, options.seed)
+            case.notes.extend(notes)
+        stages.end(case.losses_before_kw.sum())
+
+        stages.begin("trees")
+        finalists = [forest.shortest_path_trees(case.task, split_sides(model).resistance, cell)]
+        stages.end(validator.loss_kw(finalists[0]))
+
+        if options.method == "auto":
+            stages.begin("refine")
+            finalists = _refine(case, [nearest, *finalists, *hints], stop)
+            stages.end(np.nan)
+
+        stages.begin("validate")
+        state = validator.choose(finalists)
+        fields = outcome.describe(case, state)
+        stages.end(fields["loss_after_kw"])
+    table = _schema.table("stages", stages.rows)
+    if options.method == "auto":
+        table.loc["refine", "loss_kw"] = validator.first_choice_kw
+    return Result(**fields, status=stop.status, stages=table), state
+
+
+def _nearest_radial(case: Case) -> State:
+    task = case.task
+    nearest = forest.nearest_radial_state(task)
+    # After a fault load may stay dark, so only opening the loops is compulsory.
+    compulsory = forest.radial_state(task, np.zeros(len(nearest)), task.found == CLOSED)
+    needed = operation_count(task, compulsory if case.options.faulted_lines else nearest)
+    if needed > task.max_operations:
+        raise InputError(
+            f"The network is meshed: making it radial takes {needed + len(case.isolation)} "
+            f"operations, more than max_switching={case.options.max_switching}. Raise max_switching."
+        )
+    return nearest
+
+
+def _refine(case: Case, starts: list[State], stop: Stop) -> list[State]:
+    seed, converted = case.options.seed, case.model.converted
+    affordable = [s for s in starts if operation_count(case.task, s) <= case.task.max_operations]
+    cut_off = forest.supplied(case.task, starts[0]) & ~forest.supplied(case.task, case.task.found)
+
+    def find(task: Task) -> list[State]:
+        if not cut_off.any():
+            return search.refine(task, affordable, seed, stop)
+        load = consumption_mw(case.net, case.profiles) / converted.base_mva
+        return restoration.restore(
+            task, starts, np.bincount(converted.bus_node, load, len(cut_off)), seed, stop
+        )
+
+    if case.series is None:
+        return find(case.task)
+    return [periods.optimise(case.task, case.series, find, affordable[:1], stop)]
+
+
+class _Stages:
+    def __init__(self, progress: Progress | None) -> None:
+        self._progress = progress
+        self.rows: list[dict[str, object]] = []
+
+    def begin(self, name: str) -> None:
+        if self._progress:
+            self._progress(name)
+        self._name, self._start = name, time.perf_counter()
+
+    def end(self, loss_kw: float) -> None:
+        seconds = time.perf_counter() - self._start
+        self.rows.append({"stage": self._name, "loss_kw": loss_kw, "time_s": seconds})

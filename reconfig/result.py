@@ -1,0 +1,194 @@
+"""What `solve` returns, and how it is stored."""
+
+import copy
+import html
+import json
+import math
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandapower as pp
+import pandas as pd
+
+from reconfig import _schema
+from reconfig._files import write_atomically
+from reconfig._text import csv_text
+from reconfig.errors import InputError
+from reconfig.formats.pandapower_json import network_from_json
+from reconfig.grid.model import apply_changes
+from reconfig.grid.validation import run_power_flow
+
+FORMAT_VERSION = 1
+_STEPS_SHOWN = 12
+
+
+class Energy(NamedTuple):
+    """Losses over all the steps of the profiles."""
+
+    steps: int
+    hours: float
+    loss_before_mwh: float
+    loss_after_mwh: float
+    saved_mwh: float
+    saved_money: float | None  # at `price_per_mwh`, if one was given
+    cross_check_kw: float  # the largest difference from pandapower at the steps solved by both
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """A plan, and what pandapower's AC power flow says of it. docs/results.md lists the columns.
+
+    Attributes:
+        net: A reconfigured copy of the network, with power-flow results.
+        loss_before_kw: Active losses as found, on both sides; NaN if that power flow diverges.
+        loss_after_kw: Active losses of `net`.
+        feasible: Whether the plan meets all limits, at every step of the profiles if any.
+        status: Why the search ended: "complete", "time_limit" or "interrupted".
+        losses: The losses of each side.
+        violations: The limits that the plan does not meet.
+        switching: The operations, in an order that never cuts a customer off.
+        assignment: The substation of each supplied distribution bus.
+        substations: The load and the marginal loss price of each substation.
+        unsupplied: The buses that a fault leaves dark.
+        stages: The losses of the state in hand after each step, and the seconds it took.
+        energy: Losses over the profiles, or None without them.
+        notes: What a reader should know about the input and the plan.
+        settings: The options of `solve`, without the profiles.
+        versions: The versions of the packages that made the result.
+    """
+
+    net: pp.pandapowerNet
+    loss_before_kw: float
+    loss_after_kw: float
+    feasible: bool
+    status: str
+    losses: pd.DataFrame
+    violations: pd.DataFrame
+    switching: pd.DataFrame
+    assignment: pd.DataFrame
+    substations: pd.DataFrame
+    unsupplied: pd.DataFrame
+    stages: pd.DataFrame
+    energy: Energy | None
+    notes: tuple[str, ...]
+    settings: dict[str, Any]
+    versions: dict[str, str]
+
+    @cached_property
+    def net_before(self) -> pp.pandapowerNet:
+        """A copy of the network as found, with power-flow results if it converges."""
+        net = copy.deepcopy(self.net)
+        first = self.switching.drop_duplicates(["element", "id"])
+        moved = zip(first["element"], first["id"], first["action"], strict=True)
+        apply_changes(
+            net,
+            [
+                (table, net[table].index.get_loc(id_), action == "open")
+                for table, id_, action in moved
+            ],
+        )
+        run_power_flow(net)
+        return net
+
+    def to_json(self) -> str:
+        """Return all but the network as JSON. A missing number is null."""
+        content = {
+            "format_version": FORMAT_VERSION,
+            "loss_before_kw": _number(self.loss_before_kw),
+            "loss_after_kw": _number(self.loss_after_kw),
+            "feasible": self.feasible,
+            "status": self.status,
+            "energy": self.energy and {k: _number(v) for k, v in self.energy._asdict().items()},
+            "notes": self.notes,
+            "settings": self.settings,
+            "versions": self.versions,
+            **{name: _records(getattr(self, name)) for name in _schema.TABLES},
+        }
+        lines = (f"{json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in content.items())
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write network.json, switching.csv and result.json to `folder`."""
+        files = {
+            "network.json": pp.to_json(self.net),
+            "switching.csv": csv_text(self.switching),
+            "result.json": self.to_json(),
+        }
+        for name, text in files.items():
+            write_atomically(Path(folder, name), text)
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> "Result":
+        """Read what `save` wrote."""
+        try:
+            stored = json.loads(Path(folder, "result.json").read_text("utf-8-sig"))
+            version = stored["format_version"]
+            if version != FORMAT_VERSION:
+                raise InputError(
+                    f"The result in {folder} has format version {version}, and this reconfig "
+                    f"reads up to {FORMAT_VERSION}. Upgrade grid-reconfig."
+                )
+            energy = stored["energy"] and Energy(
+                **{
+                    k: math.nan if v is None and k != "saved_money" else v
+                    for k, v in stored["energy"].items()
+                }
+            )
+            return cls(
+                net=network_from_json(Path(folder, "network.json").read_text("utf-8-sig")),
+                energy=energy,
+                notes=tuple(stored["notes"]),
+                **{
+                    k: math.nan if stored[k] is None else stored[k]
+                    for k in ("loss_before_kw", "loss_after_kw")
+                },
+                **{key: stored[key] for key in ("feasible", "status", "settings", "versions")},
+                **{name: _schema.table(name, stored[name]) for name in _schema.TABLES},
+            )
+        except InputError:
+            raise
+        except (
+            OSError,
+            ValueError,
+            LookupError,
+            TypeError,
+            AttributeError,
+            RecursionError,
+        ) as error:
+            raise InputError(
+                f"{folder} holds no readable result ({type(error).__name__}: {error}). Give a "
+                "folder written by `reconfig solve` or Result.save."
+            ) from error
+
+    def _headline(self) -> str:
+        limits = "within limits" if self.feasible else f"{len(self.violations)} limits not met"
+        return (
+            f"{self.loss_before_kw:,.2f} kW to {self.loss_after_kw:,.2f} kW in "
+            f"{len(self.switching)} operations, {limits}"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Result: {self._headline()}>"
+
+    def _repr_html_(self) -> str:
+        shown = self.switching[["action", "element", "id", "name", "saving_kw", "warning"]]
+        steps = shown.to_html(max_rows=_STEPS_SHOWN, na_rep="", float_format="{:.2f}".format)
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
+        # The classes keep notebooks from typesetting names that hold dollar signs.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>Losses: {self._headline()}</b></p>'
+            f"{steps if len(shown) else ''}<ul>{notes}</ul></div>"
+        )
+
+
+def _number(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    flat = table.reset_index()
+    columns = [flat[name].astype(object).where(flat[name].notna(), None).tolist() for name in flat]
+    return [dict(zip(flat.columns, row, strict=True)) for row in zip(*columns, strict=True)]
