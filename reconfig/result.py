@@ -110,14 +110,17 @@ class Result:
         lines = (f"{json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in content.items())
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write network.json, switching.csv and result.json to `folder`."""
-        files = {
+    def files(self) -> dict[str, str]:
+        """Return the text of network.json, switching.csv and result.json, by name."""
+        return {
             "network.json": pp.to_json(self.net),
             "switching.csv": csv_text(self.switching),
             "result.json": self.to_json(),
         }
-        for name, text in files.items():
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write `files` to `folder`."""
+        for name, text in self.files().items():
             write_atomically(Path(folder, name), text)
 
     @classmethod
@@ -131,23 +134,14 @@ class Result:
                     f"The result in {folder} has format version {version}, and this reconfig "
                     f"reads up to {FORMAT_VERSION}. Upgrade grid-reconfig."
                 )
-            energy = stored["energy"] and Energy(
-                **{
-                    k: math.nan if v is None and k != "saved_money" else v
-                    for k, v in stored["energy"].items()
-                }
-            )
-            return cls(
-                net=network_from_json(Path(folder, "network.json").read_text("utf-8-sig")),
-                energy=energy,
-                notes=tuple(stored["notes"]),
-                **{
-                    k: math.nan if stored[k] is None else stored[k]
-                    for k in ("loss_before_kw", "loss_after_kw")
-                },
-                **{key: stored[key] for key in ("feasible", "status", "settings", "versions")},
-                **{name: _schema.table(name, stored[name]) for name in _schema.TABLES},
-            )
+            fields = _with_nan(stored, "loss_before_kw", "loss_after_kw")
+            fields |= {key: stored[key] for key in ("feasible", "status", "settings", "versions")}
+            fields |= {name: _schema.table(name, stored[name]) for name in _schema.TABLES}
+            energy = stored["energy"]
+            if energy:
+                energy = Energy(**energy | _with_nan(energy, *set(energy) - {"saved_money"}))
+            net = network_from_json(Path(folder, "network.json").read_text("utf-8-sig"))
+            return cls(net=net, energy=energy, notes=tuple(stored["notes"]), **fields)
         except InputError:
             raise
         except (
@@ -186,6 +180,10 @@ class Result:
 
 def _number(value: float | None) -> float | None:
     return value if value is not None and math.isfinite(value) else None
+
+
+def _with_nan(stored: dict[str, Any], *keys: str) -> dict[str, Any]:
+    return {key: math.nan if stored[key] is None else stored[key] for key in keys}
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -15,7 +15,11 @@ from reconfig.grid.operable import Change, find_operable, resolve_switchable, tr
 from reconfig.grid.profiles import Profiles, checked_profiles, demand_series
 from reconfig.pipeline.options import Options
 from reconfig.radial import periods
-from reconfig.radial.circuit import Floats, Task
+from reconfig.radial.circuit import Flags, Floats, State, Task
+
+
+class TooFewOperations(InputError):
+    """No plan at all fits within `max_switching`."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,11 @@ class Case:
     losses_before_kw: Floats  # by side
     infeed_before_mw: Floats  # by bus row
     notes: list[str]
+
+    def dark_buses(self, state: State) -> Flags:
+        """Flag the buses that had supply as found and have none in `state`."""
+        had_supply = self.as_found.supplied_buses(self.as_found.task.found)
+        return had_supply & ~self.model.supplied_buses(state)
 
 
 def prepare(original: pandapowerNet, options: Options, profiles: Profiles | None = None) -> Case:
@@ -80,7 +89,7 @@ def prepare(original: pandapowerNet, options: Options, profiles: Profiles | None
     if options.max_switching is not None:
         spare = options.max_switching - len(isolation.changes)
         if spare < 0:
-            raise InputError(
+            raise TooFewOperations(
                 f"Isolating the fault takes {len(isolation.changes)} operations, more than "
                 f"max_switching={options.max_switching}. Raise max_switching."
             )

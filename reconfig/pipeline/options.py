@@ -78,6 +78,21 @@ class Options:
         return asdict(self)
 
 
+def study_options(
+    study: str, keywords: dict[str, Any], barred: tuple[str, ...]
+) -> tuple[Options, Any]:
+    """Check the keywords that a study passes on to `solve`. Return them, and the profiles."""
+    known = {option.name for option in fields(Options)} - set(barred)
+    if unknown := sorted(set(keywords) - known - {"profiles"}):
+        raise InputError(
+            f"{study} does not take {listing(unknown)}. It takes the options of solve, "
+            f"except {listing(barred)}."
+        )
+    return Options(**{key: keywords[key] for key in known & set(keywords)}), keywords.get(
+        "profiles"
+    )
+
+
 def _plain(name: str, value: Any) -> Any:
     def refuse(expected: str) -> InputError:
         return InputError(f"{name} must be {expected}, not {value!r}.")

@@ -41,7 +41,7 @@ def describe(case: Case, state: State) -> dict[str, Any]:
         )
     switching = switching_table(case, state, notes)
 
-    dark = case.as_found.supplied_buses(case.as_found.task.found) & ~model.supplied_buses(state)
+    dark = case.dark_buses(state)
     unsupplied = {
         "bus": net.bus.index[dark],
         "name": names(net, "bus", np.flatnonzero(dark)),

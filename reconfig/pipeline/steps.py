@@ -7,11 +7,10 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from reconfig import _schema
-from reconfig.errors import InputError
 from reconfig.grid.partition import partition, split_sides
 from reconfig.grid.profiles import Profiles, consumption_mw
 from reconfig.pipeline import outcome
-from reconfig.pipeline.case import Case, prepare
+from reconfig.pipeline.case import Case, TooFewOperations, prepare
 from reconfig.pipeline.options import Options
 from reconfig.pipeline.validator import Validator
 from reconfig.radial import forest, periods, restoration, search
@@ -108,8 +107,8 @@ def run(
     profiles: Profiles | None = None,
     progress: Progress | None = None,
     hints: Sequence[State] = (),
-) -> tuple[Result, State]:
-    """Do the work of `solve`, and return the plan's state too. `hints` are further starts."""
+) -> tuple[Result, State, Case]:
+    """Do the work of `solve`; studies get the plan's state and case too, and may hint at starts."""
     stages = _Stages(progress)
     with stopping(options.time_limit_s) as stop:
         stages.begin("split")
@@ -141,7 +140,7 @@ def run(
     table = _schema.table("stages", stages.rows)
     if options.method == "auto":
         table.loc["refine", "loss_kw"] = validator.first_choice_kw
-    return Result(**fields, status=stop.status, stages=table), state
+    return Result(**fields, status=stop.status, stages=table), state, case
 
 
 def _nearest_radial(case: Case) -> State:
@@ -151,7 +150,7 @@ def _nearest_radial(case: Case) -> State:
     compulsory = forest.radial_state(task, np.zeros(len(nearest)), task.found == CLOSED)
     needed = operation_count(task, compulsory if case.options.faulted_lines else nearest)
     if needed > task.max_operations:
-        raise InputError(
+        raise TooFewOperations(
             f"The network is meshed: making it radial takes {needed + len(case.isolation)} "
             f"operations, more than max_switching={case.options.max_switching}. Raise max_switching."
         )

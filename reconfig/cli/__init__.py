@@ -1,0 +1,52 @@
+"""The `reconfig` command. Commands import what they need when they run, so `--help` is quick."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from reconfig import __version__
+from reconfig.cli.batch import batch
+from reconfig.cli.cases import cases
+from reconfig.cli.solve import solve
+from reconfig.cli.studies import outages, tradeoff
+from reconfig.cli.terminal import BAD_INPUT, print_error
+from reconfig.errors import InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (solve, batch, tradeoff, outages, cases):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"reconfig {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _reconfig(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print it.")
+    ] = False,
+) -> None:
+    """Find the switches to open so that a network is radial, within limits and loses least.
+
+    Exit status: 0 done, 2 bad input, 3 limits not met (the plan is still written).
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # a name the terminal cannot encode
+    try:
+        app(prog_name="reconfig")
+    except InputError as error:
+        print_error(str(error))
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,160 @@
+"""The flags that commands share: one for each keyword of `solve` and of `load`."""
+
+import functools
+import inspect
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from reconfig.errors import InputError
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+Command = Callable[..., None]
+CaseArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="CASE", help="A file, a folder of tables, or a name from `reconfig cases`."
+    ),
+]
+
+_ID_LISTS = ("locked_switches", "locked_lines", "faulted_lines")
+# By help panel and keyword: the flag's type, what its value is called, and its help.
+_SOLVE_FLAGS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
+    "Limits": {
+        "vm_min_pu": (float, "PU", "Lowest voltage. Default: the network's own, else 0.9."),
+        "vm_max_pu": (float, "PU", "Highest voltage. Default: the network's own, else 1.1."),
+        "max_loading_percent": (float, "PERCENT", "Default: the network's own, else 100."),
+        "enforce_limits": (bool, None, "Without, losses alone count; violations are still listed."),
+    },
+    "What may move": {
+        "switchable": (str, "KIND", "auto (default), switches or lines."),
+        "locked_switches": (list[str], "IDS", "Switches that keep their state, as in 3,17."),
+        "locked_lines": (list[str], "IDS", "Lines that keep their state."),
+        "faulted_lines": (list[str], "IDS", "Lines to isolate; supply is restored round them."),
+        "max_switching": (int, "COUNT", "Most elements whose state may change."),
+    },
+    "Load profiles": {
+        "profiles": (str, "FILE", "A CSV file, or `simbench` for the network's own year."),
+        "step_minutes": (float, "MINUTES", "Length of a step, if the file has no times."),
+        "price_per_mwh": (float, "PRICE", "Values the energy saved."),
+    },
+    "Search": {
+        "method": (str, "NAME", "auto (default), or paper for the partition with no refinement."),
+        "time_limit_s": (float, "SECONDS", "End the search early."),
+        "seed": (int, "NUMBER", "Without a time limit, one seed gives one plan. Default: 0."),
+        "transmission_kv": (float, "KV", "Lowest voltage of the transmission side. Default: 60."),
+        "partition_solver": (str, "NAME", "exact (default), ascent, stochastic or agents."),
+        "check_switching": (bool, None, "Solve each switching step. Default: unless large."),
+    },
+}
+_LOAD_FLAGS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
+    "What a file leaves open": {
+        "vn_kv": (float, "KV", "Nominal voltage, line to line."),
+        "base_mva": (float, "MVA", "Base power of columns in per unit."),
+        "power_unit": (str, "UNIT", "Of loads with no unit in the header: kW, MW, W or pu."),
+        "impedance_unit": (str, "UNIT", "Of R and X with none in the header: ohm, ohm/km, pu."),
+        "source_bus": (str, "BUSES", "The bus that feeds the network, or several with commas."),
+        "decimal": (str, "MARK", "Point or comma, where 1,234 could be read either way."),
+        "encoding": (str, "NAME", "Code page of a file that is not Unicode, such as cp1250."),
+    }
+}
+
+
+def with_shared_flags(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
+    """Give a command the shared flags. It receives those that the user gave as two dicts, in its
+    parameters `solve_options` and `load_options`."""
+
+    def decorate(command: Command) -> Command:
+        groups = {
+            "solve_options": _parameters(_SOLVE_FLAGS, without),
+            "load_options": _parameters(_LOAD_FLAGS, without),
+        }
+
+        @functools.wraps(command)
+        def wrapper(**arguments: Any) -> None:
+            for group, flags in groups.items():
+                given = {flag.name: arguments.pop(flag.name) for flag in flags}
+                arguments[group] = {
+                    name: parse_ids(name, value) if name in _ID_LISTS else value
+                    for name, value in given.items()
+                    if value is not None and value != []
+                }
+            command(**arguments)
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
+        parameters = [*own, *groups["solve_options"], *groups["load_options"]]
+        wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return wrapper
+
+    return decorate
+
+
+def _parameters(
+    panels: dict[str, dict[str, tuple[Any, str | None, str]]], without: tuple[str, ...]
+) -> list[inspect.Parameter]:
+    return [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[
+                kind | None,
+                typer.Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False),
+            ],
+        )
+        for panel, flags in panels.items()
+        for name, (kind, metavar, text) in flags.items()
+        if name not in without
+    ]
+
+
+def parse_ids(name: str, values: list[str]) -> list[int]:
+    """Read the ids from a flag that may be repeated.
+
+    >>> parse_ids("locked_lines", ["3, 17", "4"])
+    [3, 17, 4]
+    """
+    try:
+        return [int(word) for value in values for word in value.replace(",", " ").split()]
+    except ValueError:
+        raise InputError(
+            f"--{name.replace('_', '-')} takes ids such as 3,17, not {' '.join(values)!r}."
+        ) from None
+
+
+def load_inputs(
+    case: str, load_options: dict[str, Any], solve_options: dict[str, Any]
+) -> tuple["pandapowerNet", dict[str, Any]]:
+    """Return the network, and the keywords of `solve` with any profiles read."""
+    from reconfig.formats import load, load_profiles
+
+    net = load(case, **load_options)
+    if "profiles" not in solve_options:
+        return net, solve_options
+    reading = {key: load_options.get(key) for key in ("decimal", "encoding")}
+    return net, solve_options | {
+        "profiles": load_profiles(solve_options["profiles"], net, **reading)
+    }
+
+
+def check_output(out: Path | None, names: list[str], case: str, options: dict[str, Any]) -> None:
+    """Refuse, before any work is done, a folder that cannot be written or that holds the input."""
+    from reconfig.formats import source_files
+
+    if out is None:
+        return
+    nearest = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(
+            f"Cannot write to {out}: {nearest} is not a writable folder. Change --out."
+        )
+    inputs = [*source_files(case), Path(options.get("profiles", os.devnull))]
+    for target in (out / name for name in names):
+        if any(target.exists() and path.exists() and target.samefile(path) for path in inputs):
+            raise InputError(f"Writing {target} would replace the input. Choose another --out.")

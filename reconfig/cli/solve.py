@@ -1,0 +1,62 @@
+"""`reconfig solve`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from reconfig._files import write_atomically
+from reconfig.cli.options import CaseArgument, check_output, load_inputs, with_shared_flags
+from reconfig.cli.terminal import LIMITS_NOT_MET, console, plain, progress
+
+if TYPE_CHECKING:
+    from reconfig.result import Result
+
+RESULT_FILES = ["network.json", "result.json", "switching.csv", "report.html"]
+_DOING = {
+    "split": "Splitting the network (the first run also compiles the solver, for about a minute)",
+    "partition": "Partitioning the customers",
+    "trees": "Growing the trees",
+    "refine": "Refining (Ctrl-C keeps the best plan so far; the first run compiles here too)",
+    "validate": "Validating by AC power flow",
+}
+
+
+@with_shared_flags()
+def solve(
+    case: CaseArgument,
+    solve_options: dict[str, Any],
+    load_options: dict[str, Any],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help=f"Write {', '.join(RESULT_FILES)} here.")
+    ] = None,
+    json: Annotated[
+        bool, typer.Option("--json", help="Print result.json and nothing else.")
+    ] = False,
+) -> None:
+    """Find the best radial state of one network."""
+    check_output(out, RESULT_FILES, case, solve_options)
+    with progress("Loading") as show:
+        from reconfig.cli.summary import print_summary
+        from reconfig.pipeline import solve
+
+        net, options = load_inputs(case, load_options, solve_options)
+        result = solve(net, **options, progress=lambda step: show(_DOING[step]))
+        if out:
+            show("Writing")
+            write_result(result, out)
+    if json:
+        print(result.to_json(), end="")
+    else:
+        print_summary(result)
+        if out:
+            console().print(plain(f"\nWrote {', '.join(RESULT_FILES)} to {out}"), soft_wrap=True)
+    raise typer.Exit(0 if result.feasible else LIMITS_NOT_MET)
+
+
+def write_result(result: "Result", out: Path, **sections: Any) -> None:
+    from reconfig.report import report_html
+
+    report = report_html(result, **sections)
+    result.save(out)
+    write_atomically(out / "report.html", report)

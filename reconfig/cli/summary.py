@@ -1,0 +1,136 @@
+"""A result in a screenful."""
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from reconfig.cli.terminal import console, number, plain, print_table
+from reconfig.errors import listing
+from reconfig.grid.limits import RATED_TABLES, names
+from reconfig.grid.operable import transmission_buses
+from reconfig.result import Result
+
+_MOST_ROWS = 20
+_ENDED = {"time_limit": "the time limit", "interrupted": "Ctrl-C"}
+
+
+def print_summary(result: Result) -> None:
+    screen, net = console(), result.net
+
+    def say(text: str = "", style: str = "") -> None:
+        screen.print(plain(text, style), soft_wrap=True)
+
+    say(f"{net.name}: {_headline(result)}", "bold")
+    transmission = transmission_buses(net, result.settings["transmission_kv"])
+    say(
+        f"Split into {transmission.sum():,} transmission and {(~transmission).sum():,} distribution "
+        f"buses, with {len(result.substations):,} substation{'s' * (len(result.substations) != 1)}."
+    )
+    if result.status in _ENDED:
+        say(
+            f"The search was ended by {_ENDED[result.status]}; this is its best plan so far.",
+            "yellow",
+        )
+    say()
+    rows = [*result.losses.itertuples(), ("total", result.loss_before_kw, result.loss_after_kw)]
+    print_table(
+        ["Losses, kW", ">Before", ">After"],
+        [(side, number(before), number(after)) for side, before, after in rows],
+    )
+    say()
+    _print_switching(result.switching)
+    say()
+    for line in _extremes(net):
+        say(line)
+    if result.feasible:
+        say("All limits are met.", "green")
+    else:
+        say(f"Limits not met: {len(result.violations):,}", "bold red")
+        _print_violations(result.violations)
+    if len(result.unsupplied):
+        load_mw = result.unsupplied["load_mw"].sum()
+        say(
+            f"Without supply: {load_mw:,.3f} MW at bus {listing(result.unsupplied.index)}.",
+            "bold red",
+        )
+    for note in result.notes:
+        say(f"Note: {note}", "yellow")
+
+
+def _headline(result: Result) -> str:
+    before, after, unit = result.loss_before_kw, result.loss_after_kw, "kW"
+    if energy := result.energy:
+        before, after, unit = (
+            energy.loss_before_mwh,
+            energy.loss_after_mwh,
+            f"MWh in {energy.hours:,g} h",
+        )
+    text = f"losses {number(before)} -> {number(after)} {unit}"
+    if before > 0 and np.isfinite(after):
+        text += f" ({100 * (after / before - 1):+.1f} %)"
+    if energy and energy.saved_money is not None:
+        text += f", worth {number(energy.saved_money)}"
+    return text
+
+
+def _print_switching(steps: pd.DataFrame) -> None:
+    if steps.empty:
+        console().print("No switch needs to move.")
+        return
+    print_table(
+        [">Step", "Action", "Element", "Name", ">Saved, kW", "Warning"],
+        [
+            (
+                step.Index,
+                step.action,
+                f"{step.element} {step.id}",
+                step.name,
+                number(step.saving_kw, missing=""),
+                step.warning,
+            )
+            for step in steps.head(_MOST_ROWS).itertuples()
+        ],
+    )
+    if len(steps) > _MOST_ROWS:
+        console().print(f"... and {len(steps) - _MOST_ROWS:,} more in switching.csv")
+
+
+def _print_violations(violations: pd.DataFrame) -> None:
+    worst = violations.groupby(["element", "quantity"], sort=False).head(3)
+    print_table(
+        ["Worst", "Name", "Quantity", ">Value", ">Limit"],
+        [
+            (
+                row.element if pd.isna(row.id) else f"{row.element} {row.id}",
+                row.name,
+                row.quantity,
+                number(row.value, 4),
+                number(row.limit, 4),
+            )
+            for row in worst.itertuples()
+        ],
+    )
+
+
+def _extremes(net: pandapowerNet) -> list[str]:
+    def label(table: str, row: int) -> str:
+        name = names(net, table, np.array([row]))[0]
+        return f"{table} {net[table].index[row]}" + (f" ({name})" if name else "")
+
+    if not net.converged:
+        return []
+    vm_pu = net.res_bus["vm_pu"].to_numpy(float)
+    low, high = int(np.nanargmin(vm_pu)), int(np.nanargmax(vm_pu))
+    lines = [
+        f"Voltage from {vm_pu[low]:.4f} pu at {label('bus', low)} to {vm_pu[high]:.4f} pu at {label('bus', high)}."
+    ]
+    peaks = []
+    for table in RATED_TABLES:
+        if len(net[table]):
+            loading = np.nan_to_num(
+                net[f"res_{table}"]["loading_percent"].to_numpy(float), posinf=0
+            )
+            peaks.append((loading.max(), label(table, int(loading.argmax()))))
+    if peaks:
+        lines.append("Highest loading {:.1f} % at {}.".format(*max(peaks)))
+    return lines
