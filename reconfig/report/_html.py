@@ -1,0 +1,47 @@
+"""The Jinja environment that all pages share. It escapes every value."""
+
+import math
+from functools import cache
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+MISSING = "\N{EN DASH}"
+
+
+def number(value: Any, digits: int = 1, signed: bool = False) -> str:
+    """Format a figure for a reader, with a dash for a missing one.
+
+    >>> number(17373.89), number(-0.001), number(2, 0, signed=True), number(None) == MISSING
+    ('17,373.9', '0.0', '+2', True)
+    """
+    if pd.isna(value) or not math.isfinite(value):
+        return MISSING
+    sign = "+" if signed and round(value, digits) else ""
+    return f"{value:{sign}z,.{digits}f}".replace("-", "\N{MINUS SIGN}")
+
+
+def counted(count: int, noun: str) -> str:
+    """Put a count before a noun.
+
+    >>> counted(1, "bus"), counted(1200, "bus"), counted(0, "step")
+    ('1 bus', '1,200 buses', '0 steps')
+    """
+    ending = "" if count == 1 else "es" if noun.endswith(("s", "ch")) else "s"
+    return f"{count:,} {noun}{ending}"
+
+
+@cache
+def environment() -> Environment:
+    """Return the environment of `templates/`, with the filters `number` and `counted`."""
+    jinja = Environment(
+        loader=PackageLoader("reconfig.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    jinja.filters.update(number=number, counted=counted)
+    return jinja
