@@ -28,6 +28,10 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte)
+    for byte in range(0x80, 0x100)
+}
 
 
 def too_large() -> InputError:
@@ -96,11 +100,8 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, bool]:
                 f"The file is not valid {encoding} text: it is damaged, cut short or in another "
                 "encoding. Save it again as UTF-8."
             ) from error
-        guessed = True
-        try:
-            text = content.decode("cp1252")
-        except UnicodeDecodeError:
-            text = content.decode("latin-1")
+        # Byte by byte, since a file edited in two programs may be UTF-8 in part.
+        text, guessed = content.decode(errors="surrogateescape").translate(_WINDOWS_1252), True
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a\0"), guessed
 

@@ -48,13 +48,13 @@ def read_files(files: list[Path], options: Options) -> "pandapowerNet":
     head = text[:_SNIFFED_CHARACTERS].lstrip()
     if not head:
         raise InputError("The file is empty. Save or copy it again.")
-    if head.startswith("{") or (extension == ".json" and head.startswith("[")):
+    if head.startswith("{") or (extension == ".json" and '"_module"' in head):
         from reconfig.formats.pandapower_json import network_from_json
 
         return note_unused(network_from_json(text), options, "encoding")
     if extension in (".p", ".pkl", ".pickle"):
         raise InputError(_PICKLE)
-    if _CONTROL_CHARACTER.search(head[:4096]):
+    if len(_CONTROL_CHARACTER.findall(head)) > len(head) / 100:
         raise InputError(f"The file is damaged, or in a foreign binary format. {_FORMATS}")
     if head.startswith("<"):
         if "rdf:RDF" not in head:
@@ -68,6 +68,8 @@ def read_files(files: list[Path], options: Options) -> "pandapowerNet":
         from reconfig.formats.opendss import read_dss
 
         return note_unused(read_dss(files[0]), options)
+    if extension == ".json" and head.startswith("["):
+        raise InputError(f"The JSON is a list, not a pandapower network. {_FORMATS}")
 
     from reconfig.formats.tables import read_texts
 

@@ -14,6 +14,7 @@ from reconfig.formats._content import (
     MAX_BYTES,
     ZIP_MAGIC,
     archive_members,
+    decode,
     explained,
     silenced,
     too_large,
@@ -35,17 +36,18 @@ def read_cgmes(contents: list[bytes]) -> pp.pandapowerNet:
     failure = "pandapower cannot convert the CGMES model"
     with tempfile.TemporaryDirectory() as scratch, explained(failure, _REMEDY), silenced():
         files: list[Path] = []
-        heads, size = b"", 0
+        heads, size = "", 0
         # The converter would unpack archives without a limit, so it is given plain files.
         for document in _documents(contents, depth=0):
             if (size := size + len(document)) > MAX_BYTES:
                 raise too_large()
-            if b"FullModel" in document:
+            text, _ = decode(document)
+            if "FullModel" in text:
                 files.append(Path(scratch, f"{len(files)}.xml"))
                 files[-1].write_bytes(document)
-                heads += document[: document.rfind(b"FullModel>")]
+                heads += text[: text.rfind("FullModel>")]
         _check_profiles(heads)
-        version = "3.0" if b"CIM100" in heads else "2.4.15"
+        version = "3.0" if "CIM100" in heads else "2.4.15"
         net = from_cim(list(map(str, files)), cgmes_version=version, ignore_errors=False)
     # The converter's working data, which is large and cannot be saved.
     for key in ("CGMES", "report_container"):
@@ -69,13 +71,13 @@ def _documents(contents: list[bytes] | Iterator[bytes], depth: int) -> Iterator[
         yield from _documents(map(zipfile.ZipFile(io.BytesIO(content)).read, names), depth + 1)
 
 
-def _check_profiles(heads: bytes) -> None:
+def _check_profiles(heads: str) -> None:
     if not heads:
         raise InputError(
             "This is not a CGMES model: no XML file has a FullModel header. If it is an archive "
             "of another format, unpack it."
         )
-    if b"EquipmentCore" not in heads and b"CoreEquipment" not in heads:
+    if "EquipmentCore" not in heads and "CoreEquipment" not in heads:
         raise InputError(f"The equipment profile (EQ) is missing. {_REMEDY}")
-    if b"SteadyStateHypothesis" not in heads:
+    if "SteadyStateHypothesis" not in heads:
         raise InputError(f"The loads and switch states (SSH) are missing. {_REMEDY}")

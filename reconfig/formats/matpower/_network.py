@@ -12,6 +12,7 @@ import pandas as pd
 
 from reconfig.errors import listing
 from reconfig.formats._content import MAX_ID
+from reconfig.formats._empty import empty_network
 from reconfig.formats._notes import add_note
 from reconfig.formats._options import option
 from reconfig.formats.matpower._case import ISOLATED, PV, REFERENCE, Case, checked_case
@@ -24,7 +25,7 @@ _FEEDER_KV, _BULK_KV, _LARGEST_FEEDER_MW = 11.0, 132.0, 100.0
 
 def build_network(fields: dict[str, Any], vn_kv: float | None) -> pp.pandapowerNet:
     case = checked_case(fields)
-    net = pp.create_empty_network(sn_mva=case.base_mva)
+    net = empty_network(case.base_mva)
     with np.errstate(all="ignore"):  # What overflows is refused when the network is checked.
         bus = _add_buses(net, case, vn_kv)
         _add_demand(net, bus)

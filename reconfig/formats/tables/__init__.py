@@ -35,14 +35,19 @@ def read_sheets(sheets: list[Sheet], options: Options) -> "pandapowerNet":
     if not any(t.header.is_branch and not t.of_ties for some in found for t in some):
         # On its own, "feeder_ties.csv" is a network that has ties, not one made of them.
         found = [find_tables(sheet) for sheet in sheets]
+    idle = [sheet for sheet, some in zip(sheets, found, strict=True) if sheet.rows and not some]
+    # A workbook may have a sheet of notes. A file is read only because it should hold a table.
+    if not any(found) or any(sheet.separator for sheet in idle):
+        raise _no_table(idle or sheets)
     tables = [table for some in found for table in some]
-    _check_choice(tables, sheets)
+    _check_choice(tables)
 
     from reconfig.formats.tables._network import build_network
 
     net = build_network(tables, options)
-    if idle := [s.name for s, some in zip(sheets, found, strict=True) if s.rows and not some]:
-        add_note(net, f"No bus or branch table was found in {listing(idle)}, which is not used.")
+    if idle:
+        names = listing(sheet.name for sheet in idle)
+        add_note(net, f"No bus or branch table was found in {names}, which is not used.")
     return net
 
 
@@ -56,21 +61,24 @@ def table_kinds(content: bytes) -> set[str]:
     return {"branch" if table.header.is_branch else "bus" for table in tables}
 
 
-def _check_choice(tables: list[Table], sheets: list[Sheet]) -> None:
+def _no_table(sheets: list[Sheet]) -> InputError:
+    first = next((row for sheet in sheets for row in sheet.rows), None)
+    start = ", ".join(map(str, first.cells))[:80] if first else ""
+    return InputError(
+        f"No table was found in {listing(sheet.name for sheet in sheets)}, which starts with "
+        f"{start!r}. A table needs a header such as 'From, To, R (ohm), X (ohm)' or 'Bus, P (kW), "
+        "Q (kvar)', with rows below it. The other formats read are pandapower JSON and Excel, "
+        "MATPOWER, OpenDSS and CGMES."
+    )
+
+
+def _check_choice(tables: list[Table]) -> None:
     """Refuse a lack of branches, and tables that may be versions of one another."""
     branches = [table for table in tables if table.header.is_branch]
-    if not branches and tables:
+    if not branches:
         raise InputError(
             f"There is a bus table in {tables[0].sheet.name}, but no branch table with columns "
             "such as From, To, R (ohm) and X (ohm). Put one beside it (buses.csv, branches.csv)."
-        )
-    if not branches:
-        first = next((row for sheet in sheets for row in sheet.rows), None)
-        start = ", ".join(map(str, first.cells))[:80] if first else ""
-        raise InputError(
-            "No network was found. A table needs a header such as 'From, To, R (ohm), X (ohm), "
-            f"P (kW), Q (kvar)' with rows below it; this one starts with {start!r}. The other "
-            "formats are pandapower JSON and Excel, MATPOWER, OpenDSS and CGMES."
         )
     main = [table for table in branches if not table.of_ties]
     loads = [t for t in tables if not t.header.is_branch and t.header.has("p", "s")]

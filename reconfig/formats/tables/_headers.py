@@ -29,6 +29,7 @@ _SHARED: _Vocabulary = {
     "pg": ("p(g|gen|dg|generation)|(gen|generation|dg|pv)p?", units.POWER),
     "qg": ("q(g|gen|dg|generation)|(gen|generation|dg|pv)q", units.POWER),
     "qc": ("q(c|cap|sh|shunt)|(shunt)?(cap|capacitors?)(bank)?", units.POWER),
+    "vm": ("vm|vset", units.PER_UNIT),
     "kv": (
         "(bus)?(base|nominal|nom|rated)?(v|u|vm|voltage|)(n|nom|base|level|ll|set)?",
         units.VOLTAGE,
@@ -59,6 +60,7 @@ _BRANCHES: _Vocabulary = {
         "|(current|thermal)?(rating|limit|capacity)|ratedcurrent)",
         units.RATING,
     ),
+    "parallel": ("parallel|circuits", _NO_UNITS),
     "closed": (
         f"(initial|normal)?({_BRANCH}|switch)?(status|state|position)"
         "|(is|normally)?(closed|inservice)|nc|enabled|noper?nc|openperclosed",
@@ -110,10 +112,8 @@ def recognise(titles: list[str]) -> Header | None:
 
 def is_subtitle(text: str) -> bool:
     """Tell a cell that may stand in a second header row: a unit, or a column's name."""
-    word = compact(text)
-    every_unit = (units.IMPEDANCE, units.CHARGING, units.LENGTH, units.RATING, units.PER_UNIT)
-    return any(word in known for known in every_unit) or bool(
-        not word or _column(text, True) or _column(text, False)
+    return not compact(text) or any(
+        (units.meanings(text), _column(text, True), _column(text, False))
     )
 
 

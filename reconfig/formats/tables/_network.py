@@ -6,6 +6,7 @@ import pandas as pd
 
 from reconfig.errors import InputError, listing
 from reconfig.formats._content import MAX_ID
+from reconfig.formats._empty import empty_network
 from reconfig.formats._notes import add_note
 from reconfig.formats._options import Options, option
 from reconfig.formats.tables import _topology as topology
@@ -29,7 +30,7 @@ def build_network(tables: list[Table], options: Options) -> pp.pandapowerNet:
         if options.vn_kv is not None and not np.allclose(bus.kv, options.vn_kv):
             notes.append(f"The tables give their own voltage; {option('vn_kv')} is not used.")
 
-        net = pp.create_empty_network(sn_mva=options.base_mva or 1.0)
+        net = empty_network(options.base_mva or 1.0)
         _add_buses(net, bus, sources)
         _add_injections(net, injections, bus.id[injections.key].to_numpy())
         _add_lines(net, branch, bus)
@@ -174,6 +175,9 @@ def _add_lines(net: pp.pandapowerNet, branch: pd.DataFrame, bus: pd.DataFrame) -
         raise InputError(
             f"In {branch['where'][negative].iloc[0]}: the length is negative. Correct it."
         )
+    parallel = branch.reindex(columns=["parallel"]).parallel.fillna(1).to_numpy()
+    for where in branch["where"][~np.isin(parallel, range(1, 100))]:
+        raise InputError(f"In {where}: the number of circuits is not 1 to 99. Correct it.")
     kv = bus.kv[branch.tail_key].to_numpy()
     base_ohm = kv**2 / net.sn_mva
     km = branch.km.where(branch.km > 0, 1.0).to_numpy()
@@ -188,6 +192,7 @@ def _add_lines(net: pp.pandapowerNet, branch: pd.DataFrame, bus: pd.DataFrame) -
         x_ohm_per_km=(given("x_ohm") + given("x_pu") * base_ohm) / km,
         c_nf_per_km=(given("charging_nf") + siemens / (2 * np.pi * net.f_hz) * 1e9) / km,
         max_i_ka=np.where(max_i_ka == 0, np.nan, max_i_ka),
+        parallel=parallel,
         name=branch.label.to_numpy(),
         in_service=branch.closed.to_numpy(),
         index=_ids(branch.id),

@@ -10,20 +10,23 @@ from reconfig.formats._options import option
 from reconfig.formats.tables._headers import Column
 from reconfig.formats.tables._sheets import Cell
 from reconfig.formats.tables._table import Table
+from reconfig.formats.tables._units import meanings
 
 _NUMERIC = (
     *("r", "x", "charging", "length", "rating", "p", "q", "s", "pf", "pg", "qg", "qc"),
-    *("kv", "vm", "vmin", "vmax"),
+    *("parallel", "kv", "vm", "vmin", "vmax"),
 )
 # Thousands of ohms or kilovolts do not occur, so there 1,234 is never a grouped number.
 _NEVER_GROUPED = ("ohm", "pu", "kv")
 _BLANKS = ("", "-", "--", "---", "_", "n/a", "na", "none", "null")
 _PLAIN = str.maketrans("\u2212\u2010\u2011\u2012\u2013\u2014\u2019", "------'")
+_PLAIN |= {0xFEE0 + code: code for code in range(ord("+"), ord("9") + 1)}  # full-width forms
+_WITH_UNIT = re.compile(r"(.*\d) ?([^\d\s.,+-][^\d]*)")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _SPELLING = {
     mark: re.compile(
-        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
-        r"(?:[eE][-+]?\d+)?",
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}([{group} '])\d{{3}}(?:\1\d{{3}})*)(?:[{mark}]\d*)?"
+        rf"|[{mark}]\d+)(?:[eE][-+]?\d+)?",
         re.ASCII,
     )
     for mark, group in (".,", ",.")
@@ -58,7 +61,7 @@ class NumberReader:
             return cell
         if is_blank(cell):
             return math.nan
-        text = cell.translate(_PLAIN)
+        text = _bare(cell, column)
         marks = [mark for mark in self._stated or ".," if _SPELLING[mark].fullmatch(text)]
         if _EITHER.fullmatch(text):
             written = text[-4]
@@ -83,15 +86,22 @@ class NumberReader:
             for cell in self._table.cells(column) if column.quantity in _NUMERIC else ():
                 if isinstance(cell, float) or ("." not in cell and "," not in cell):
                     continue
-                text = cell.translate(_PLAIN)
+                text = _bare(cell, column)
                 if _EITHER.fullmatch(text):
                     doubtful.add(text[-4])
                 else:
                     evident.update(mark for mark in ".," if _SPELLING[mark].fullmatch(text))
-        # Semicolons come from locales that write a thousand as 1.000.
-        if not evident and doubtful == {"."} and self._table.sheet.separator != ";":
+        # Where a thousand is written 1.000, commas do not separate cells.
+        if not evident and doubtful == {"."} and self._table.sheet.separator == ",":
             return "."
         return evident.pop() if len(evident) == 1 else None
+
+
+def _bare(cell: str, column: Column) -> str:
+    """Drop a unit that is typed beside the number, if it is the one in the header."""
+    text = cell.translate(_PLAIN)
+    typed = _WITH_UNIT.fullmatch(text) if len(text) < 60 else None
+    return typed[1] if typed and column.unit in meanings(typed[2]) else text
 
 
 def _parse(text: str, mark: str) -> float:

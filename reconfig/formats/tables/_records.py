@@ -41,7 +41,9 @@ class Reader:
         frame["has_status"] = bool(status or self._table.tie_rows)
         self._used.update([status] if status else [])
         self._impedances()
-        if column := self._column("rating"):
+        if column := self._column("parallel"):
+            frame["parallel"] = self._numbers.read(column)
+        if column := self._nonzero_column("rating"):
             unit = column.unit or self._ask_header(column, "A")
             frame[f"rating_{unit.measure}"] = self._numbers.read(column) * unit.factor
         return self._finished()
@@ -93,7 +95,7 @@ class Reader:
             frame["km"] = self._numbers.read(length) * length.unit.factor
             self._used.add(length)
         for quantity, partner in (("r", "x"), ("x", "r"), ("charging", "")):
-            column = self._column(quantity)
+            column = self._column(quantity) if partner else self._nonzero_column(quantity)
             if column is None:
                 if partner:
                     raise self._missing(f"{quantity.upper()} (ohm)")
@@ -141,6 +143,12 @@ class Reader:
 
     def _power(self, column: Column, partner: str) -> Floats:
         unit = self._unit(column, partner, "power_unit", units.POWER)
+        cells = zip(self._table.rows, self._table.cells(column), strict=True)
+        if lacking := [row.number for row, cell in cells if is_blank(cell) and word(cell)]:
+            self.notes.append(
+                f"In {self._table.sheet.name}, row {listing(lacking)}: {column.title!r} has no "
+                "value and counts as 0."
+            )
         base_mva = self._base_mva(column) if unit.measure == "pu" else 1.0
         return self._numbers.read(column) * unit.factor * base_mva
 
@@ -191,6 +199,11 @@ class Reader:
         column = self._table.column(quantity)
         self._used.update([column] if column else [])
         return column
+
+    def _nonzero_column(self, quantity: str) -> Column | None:
+        """A column of zeros says nothing, so it needs no unit."""
+        column = self._column(quantity)
+        return column if column and np.nan_to_num(self._numbers.read(column)).any() else None
 
     def _labels(self, quantity: str) -> list[str]:
         column = self._column(quantity)

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
@@ -17,8 +18,8 @@ SPACES = " "
 
 Cell = str | float  # A float only where a workbook stores a number.
 
-_SEPARATORS = (",", ";", "\t", "|", SPACES)
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\xad"))
+_SEPARATORS = (",", ";", "\t", "|")
+_INVISIBLE = dict.fromkeys(map(ord, "\0\ufeff\u200b\u200e\u200f\u2060\xad"))
 # In a header parted by spaces, these belong to the word before them.
 _CONTINUATION = re.compile(r"[(\[].*|bus|node|end|no\.?|number|id|name|power", re.IGNORECASE)
 
@@ -38,7 +39,7 @@ class Sheet(NamedTuple):
 def tidy(text: str) -> str:
     if text.isascii() and text.isalnum():
         return text
-    text = " ".join(text.translate(_INVISIBLE).split())
+    text = " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
     # The ways to make a spreadsheet keep text as text, and quotes that spaces kept from `csv`.
     quoted = re.fullmatch(r"""=?"(.*)"|'(.*)'|'(.+)""", text)
     return (quoted[1] or quoted[2] or quoted[3] or "").strip() if quoted else text
@@ -48,7 +49,10 @@ def text_sheet(name: str, text: str) -> Sheet:
     """Split text at the separator under which it has the fullest header."""
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"{name} is beyond the limit of {MAX_ROWS:,} rows. Split the network.")
-    separator = max(_SEPARATORS, key=lambda candidate: _known_columns(text, candidate))
+    known = {separator: _known_columns(text, separator) for separator in _SEPARATORS}
+    separator = max(known, key=known.__getitem__)
+    if not known[separator] and _known_columns(text, SPACES):
+        separator = SPACES
     try:
         rows = list(_split(text, separator))
     except csv.Error as error:

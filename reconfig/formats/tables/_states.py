@@ -37,7 +37,8 @@ def answers(table: Table, column: Column) -> NDArray[np.bool_]:
 def closed_states(table: Table) -> tuple[NDArray[np.bool_], Column | None]:
     """Tell which branches are closed, and which column, if any, said so."""
     closed = np.array([row.number not in table.tie_rows for row in table.rows])
-    if column := table.column("closed", "open"):
+    column = table.column("closed", "open")
+    if column and not all(map(is_blank, table.cells(column))):
         return _stated(table, column, closed), column
     # A column of types or remarks counts only if it speaks of ties.
     for column in table.header.columns:

@@ -7,7 +7,7 @@ from itertools import zip_longest
 from reconfig.errors import InputError, listing
 from reconfig.formats.tables._headers import Column, Header, is_subtitle, recognise
 from reconfig.formats.tables._sheets import HEADER_SEARCH_ROWS, SPACES, Cell, Row, Sheet
-from reconfig.formats.tables._units import compact
+from reconfig.formats.tables._units import compact, meanings
 
 _TIES = re.compile(r"(?<![a-z])(ties?|tie-?(lines?|switch(es)?)|normally.open)(?![a-z])", re.I)
 _ALSO_OTHERS = re.compile(r"\b(and|with|without|incl\w*|excl\w*|no)\b|&|\+", re.IGNORECASE)
@@ -91,7 +91,18 @@ def _header_at(rows: list[Row], position: int) -> tuple[Header | None, int]:
     # A bus called "Source" with no load looks like a second header row, but adds nothing to it.
     if merged and (header is None or _detail(merged) > _detail(header)):
         return merged, 2
-    return header, 1
+    repeats_units = all(meanings(cell) or not compact(cell) for cell in lower)
+    return header, 2 if header and repeats_units and _agrees(header, lower) else 1
+
+
+def _agrees(header: Header, units: list[str]) -> bool:
+    """Tell whether a row of units says nothing that the header does not."""
+    known = {column.position: column.unit for column in header.columns}
+    return all(
+        known[at] in meanings(unit)
+        for at, unit in enumerate(units)
+        if at in known and compact(unit)
+    )
 
 
 def _stacked(upper: str, lower: str) -> str:

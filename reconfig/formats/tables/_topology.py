@@ -109,7 +109,7 @@ def voltages_kv(branch: pd.DataFrame, bus: pd.DataFrame, vn_kv: float | None) ->
     if (known <= 0).any():
         where = listing(bus.spelling[known.index[known <= 0]].unique())
         raise InputError(f"The voltage of bus {where} is not positive. Correct it.")
-    by_part = known.groupby(part[known.index].to_numpy())
+    by_part = known.groupby(part.loc[known.index].to_numpy())
     if (differs := ~np.isclose(known, by_part.transform("first"))).any():
         raise InputError(
             f"Bus {listing(bus.spelling[known.index[differs]].unique())} differs in voltage from "

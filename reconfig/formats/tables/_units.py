@@ -74,3 +74,10 @@ POWER = (
 )
 RATING = _spelled("ka", {"ka": 1, "a amp amps ampere amperes": 1e-3}) | APPARENT_POWER
 VOLTAGE = _spelled("kv", {"kv": 1, "v volt volts": 1e-3}) | _spelled("pu", {"pu perunit": 1})
+
+
+def meanings(spelling: str) -> list[Unit]:
+    """List the units that are spelled this way."""
+    word = compact(spelling)
+    kinds = (IMPEDANCE, CHARGING, LENGTH, POWER, RATING, VOLTAGE)
+    return [known[word] for known in kinds if word in known]
