@@ -44,4 +44,5 @@ def environment() -> Environment:
         keep_trailing_newline=True,
     )
     jinja.filters.update(number=number, counted=counted)
+    jinja.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return jinja

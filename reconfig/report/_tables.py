@@ -1,0 +1,247 @@
+"""The tables of a report, as text."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from reconfig.grid.operable import bus_rows
+from reconfig.report._drawing import charts, palette
+from reconfig.report._drawing.scene import Map
+from reconfig.report._drawing.states import Comparison, State
+from reconfig.report._drawing.wiring import NOUNS, bus_captions, own_name
+from reconfig.report._html import MISSING, number
+from reconfig.report._summary import digits_for
+from reconfig.result import Result
+
+_MOST_ROWS = 2000
+_MOST_PROBLEM_ROWS = 200
+_OUTAGE_COLUMNS = (
+    *("name", "status", "interrupted_mw", "unsupplied_mw", "unsupplied_buses"),
+    *("operations", "loss_kw", "feasible", "error"),
+)
+_QUANTITIES = {"vm_pu": ("Voltage", 4, " pu"), "loading_percent": ("Loading", 1, " %")}
+
+
+class Column(NamedTuple):
+    heading: str
+    cells: list[str]
+    style: str = ""  # "num", "whole" (on one line), "bad", "step" or "colour"
+
+
+class Table(NamedTuple):
+    columns: list[Column]
+    total: int  # rows, of which the columns may hold only the first
+    row_styles: list[str]
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*(column.cells for column in self.columns), strict=True))
+
+
+def _table(columns: list[Column], total: int, row_styles: list[str] | None = None) -> Table:
+    """Leave out the columns that say nothing."""
+    kept = [column for column in columns if set(column.cells) - {"", MISSING}]
+    return Table(kept, total, row_styles or [""] * len(columns[0].cells))
+
+
+def _figures(heading: str, values: Iterable[float], digits: int, signed: bool = False) -> Column:
+    return Column(heading, [number(value, digits, signed) for value in values], "num")
+
+
+def _texts(heading: str, values: Iterable[object], style: str = "") -> Column:
+    return Column(heading, ["" if pd.isna(value) else str(value) for value in values], style)
+
+
+def _names(rows: pd.DataFrame, table: str | None = None) -> Column:
+    """With `table`, the index holds the ids; without, the columns `element` and `id` do."""
+    keys = ([table] * len(rows), rows.index) if table else (rows["element"], rows["id"])
+    return Column("Name", list(map(own_name, *keys, rows["name"])))
+
+
+def _elements(rows: pd.DataFrame) -> Column:
+    pairs = zip(rows["element"], rows["id"], strict=True)
+    cells = [NOUNS[table] + ("" if pd.isna(id_) else f" {id_}") for table, id_ in pairs]
+    return Column("Element", cells, "whole")
+
+
+def _limits_met(feasible: Iterable[bool | None]) -> Column:
+    return _texts(
+        "Limits", (None if met is None else "Met" if met else "Not met" for met in feasible)
+    )
+
+
+def _kw_digits(result: Result) -> int:
+    return digits_for(result.loss_before_kw, result.loss_after_kw)
+
+
+def switching(comparison: Comparison) -> Table:
+    result = comparison.result
+    steps, digits = result.switching.head(_MOST_ROWS), _kw_digits(result)
+    actions = steps["action"].str.capitalize() + np.where(steps["pair"] == 0, " to isolate", "")
+    loading = steps["max_loading_percent"] * (1 if comparison.is_rated else np.nan)
+    saving = steps["saving_kw"] * (np.nan if result.settings["faulted_lines"] else 1)
+    return _table(
+        [
+            _texts("Step", steps.index, "step"),
+            _texts("Action", actions),
+            _elements(steps),
+            _names(steps),
+            _texts("Where", _places(comparison, steps)),
+            _figures("Losses (kW)", steps["loss_kw"], digits),
+            Column(
+                "Saved so far (kW)",
+                ["" if np.isnan(s) else number(s, digits) for s in saving],
+                "num",
+            ),
+            _figures("Lowest voltage (pu)", steps["min_vm_pu"], 3),
+            _figures("Highest loading (%)", loading, 1),
+            _texts("Warning", steps["warning"], "bad"),
+        ],
+        len(result.switching),
+        np.where(steps["pair"] == steps["pair"].shift(-1), "joined", "").tolist(),
+    )
+
+
+def _places(comparison: Comparison, steps: pd.DataFrame) -> np.ndarray:
+    net, wiring = comparison.net, comparison.wiring
+    is_switch = (steps["element"] == "switch").to_numpy()
+    switches = net.switch.index.get_indexer(steps["id"][is_switch])
+    branch = net.line.index.get_indexer(steps["id"])
+    branch[is_switch] = wiring.switch_branch[switches]
+    near, far = wiring.tail[branch], wiring.head[branch]
+    turned = np.zeros(len(steps), bool)
+    turned[is_switch] = bus_rows(net, net.switch["bus"].iloc[switches]) != near[is_switch]
+    near, far = (bus_captions(net, end) for end in np.where(turned, [far, near], [near, far]))
+    on_branch = is_switch & (wiring.table[branch] != "switch")
+    return np.array(
+        [
+            f"at {first}, towards {second}" if at_end else f"{first} to {second}"
+            for first, second, at_end in zip(near, far, on_branch, strict=True)
+        ]
+    )
+
+
+def violations(result: Result) -> Table:
+    rows = result.violations.head(_MOST_PROBLEM_ROWS)
+    kinds = [_QUANTITIES.get(own, ("Power flow diverges", 0, "")) for own in rows["quantity"]]
+
+    def with_units(column: str) -> Column:
+        pairs = zip(rows[column], kinds, strict=True)
+        cells = ["" if np.isnan(v) else number(v, digits) + unit for v, (_, digits, unit) in pairs]
+        return Column(column.capitalize(), cells, "num")
+
+    quantity = _texts("Quantity", (kind[0] for kind in kinds))
+    columns = [_elements(rows), _names(rows), quantity]
+    return _table([*columns, with_units("value"), with_units("limit")], len(result.violations))
+
+
+def unsupplied(result: Result) -> Table:
+    rows = result.unsupplied.sort_values("load_mw", ascending=False, kind="stable").head(_MOST_ROWS)
+    columns = [_texts("Bus", rows.index), _names(rows, "bus")]
+    return _table([*columns, _figures("Load (MW)", rows["load_mw"], 3)], len(result.unsupplied))
+
+
+def before_and_after(comparison: Comparison) -> Table:
+    result, states = comparison.result, (comparison.before, comparison.after)
+    digits, distribution = _kw_digits(result), ~comparison.transmission
+    rows: list[Any] = [("Losses (kW)", result.loss_before_kw, result.loss_after_kw, digits)]
+    if comparison.transmission.any():
+        sides = {
+            "transmission": "transmission and its transformers",
+            "distribution": "distribution",
+        }
+        rows += [
+            (f"\N{EM SPACE}in {text}", *result.losses.loc[side], digits)
+            for side, text in sides.items()
+        ]
+
+    def extreme(reduce: np.ufunc, state: State, field: str, where: np.ndarray) -> float:
+        return float(reduce.reduce(getattr(state.flows, field)[where], initial=np.nan))
+
+    is_line = comparison.wiring.table == "line"
+    for label, reduce, field, where, decimals in (
+        ("Lowest distribution voltage (pu)", np.fmin, "vm_pu", distribution, 4),
+        ("Highest distribution voltage (pu)", np.fmax, "vm_pu", distribution, 4),
+        ("Highest line loading (%)", np.fmax, "loading_percent", is_line & comparison.is_rated, 1),
+        ("Highest transformer loading (%)", np.fmax, "loading_percent", ~is_line, 1),
+    ):
+        rows.append((label, *(extreme(reduce, own, field, where) for own in states), decimals))
+    if result.energy is None:  # with profiles, the plan's violations are those of all steps
+        counts = [len(own.violations) if own.net.converged else np.nan for own in states]
+        rows.append(("Violations of limits", *counts, 0))
+    rows = [row for row in rows if not np.isnan(row[1:3]).all()] or rows[:1]
+    return _table(
+        [
+            _texts("", (row[0] for row in rows)),
+            Column("As found", [number(before, d) for _, before, _, d in rows], "num"),
+            Column("With the plan", [number(after, d) for _, _, after, d in rows], "num"),
+            Column("Change", [number(new - old, d, True) for _, old, new, d in rows], "num"),
+        ],
+        len(rows),
+    )
+
+
+def substations(network: Map) -> Table:
+    comparison = network.comparison
+    every = comparison.result.substations
+    rows, states = every.head(_MOST_ROWS), (comparison.before, comparison.after)
+    found, lowest = comparison.before.substation, np.full((2, len(every) + 1), np.nan)
+    for least, state in zip(lowest, states, strict=True):
+        np.fmin.at(least, state.substation, state.flows.vm_pu)
+    digits = 3 if rows["load_after_mw"].abs().max() < 10 else 2
+    colours = [palette.CELLS[c] if c >= 0 else "" for c in network.cells.substation[: len(rows)]]
+    return _table(
+        [
+            Column("", colours, "colour"),
+            _texts("Bus", rows.index),
+            _names(rows, "bus"),
+            _figures(
+                "Buses as found", np.bincount(found + 1, None, len(every) + 1)[1:][: len(rows)], 0
+            ),
+            _figures("Buses with the plan", rows["bus_count"], 0),
+            _figures("Load as found (MW)", rows["load_before_mw"], digits),
+            _figures("Load with the plan (MW)", rows["load_after_mw"], digits),
+            _figures("Lowest voltage as found (pu)", lowest[0, : len(rows)], 3),
+            _figures("Lowest voltage with the plan (pu)", lowest[1, : len(rows)], 3),
+            _figures("Marginal loss (kW per MW)", 1e3 * rows["marginal_loss_price"], 2),
+        ],
+        len(every),
+    )
+
+
+def tradeoff(curve: pd.DataFrame) -> Table:
+    digits = digits_for(*curve["loss_kw"])
+    return _table(
+        [
+            _figures("Allowed", curve.index, 0),
+            _figures("Used", curve["operations"], 0),
+            _figures("Losses (kW)", curve["loss_kw"], digits),
+            _figures("Saved (kW)", curve["saving_kw"], digits),
+            _figures("Saved (%)", curve["saving_percent"], 1),
+            _limits_met(curve["feasible"]),
+        ],
+        len(curve),
+    )
+
+
+def outages(ranked: pd.DataFrame) -> Table:
+    charts.check_columns(ranked, _OUTAGE_COLUMNS, "the table of reconfig.studies.outages")
+    rows = ranked.head(_MOST_ROWS)
+    solved = rows["status"] != "failed"
+    return _table(
+        [
+            _texts("Line", rows.index),
+            _names(rows, "line"),
+            _texts("Outcome", (status.capitalize() for status in rows["status"])),
+            _figures("Interrupted (MW)", rows["interrupted_mw"], 3),
+            _figures("Stays dark (MW)", rows["unsupplied_mw"], 3),
+            _figures("Dark buses", rows["unsupplied_buses"], 0),
+            _figures("Operations", rows["operations"], 0),
+            _figures("Losses (kW)", rows["loss_kw"], digits_for(*rows["loss_kw"])),
+            _limits_met(rows["feasible"].astype(object).where(solved, None)),
+            _texts("Error", rows["error"], "bad"),
+        ],
+        len(ranked),
+    )
