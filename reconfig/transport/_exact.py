@@ -19,13 +19,10 @@ from reconfig.transport._model import solve_model
 from reconfig.transport._problem import Problem
 from reconfig.transport._recovery import conclude
 from reconfig.transport._rounding import deal_bundles, grow_cells
-from reconfig.transport._solution import History, Solution
+from reconfig.transport._solution import History, Solution, Status
+from reconfig.transport._trust import TrustRegion
 
-_FIRST_RESOLUTION = 2.0
-_FINEST_RESOLUTION = 2.0**40
-_LEAP = 16.0  # the most by which the radius changes in a round
 _ROUNDING = 1e-14
-DEBUG = False
 
 
 class _Trial(NamedTuple):
@@ -42,16 +39,17 @@ def solve_exact(problem: Problem, psi: Floats, tolerance: float, max_iterations:
     pinned = (floor == ceiling)[problem.endpoints].all()
     centre = _evaluate(problem, psi, 0.0 if pinned else np.inf)
     visited = [(psi[:-1], centre.supergradient)]
-    converged, rounded = True, None
+    status: Status = "converged"
+    rounded = None
     if centre.supergradient.any():
         check_feasible(problem)
-        centre, converged, rounded = _climb(problem, centre, tolerance, max_iterations, visited)
+        centre, status, rounded = _climb(problem, centre, tolerance, max_iterations, visited)
     path, slopes = zip(*visited, strict=True)
     return conclude(
         problem,
         centre.psi,
         method="exact",
-        status="converged" if converged else "iteration_limit",
+        status=status,
         iterations=len(visited) - 1,
         history=History(np.arange(len(visited)), np.array(path), np.array(slopes)),
         nearest=centre.ranking.best(),
@@ -65,56 +63,42 @@ def _climb(
     tolerance: float,
     max_iterations: int,
     visited: list[tuple[Floats, Floats]],
-) -> tuple[_Trial, bool, Assignment | None]:
-    """The best prices, whether they close the gap, and the relaxation's plan in whole customers."""
+) -> tuple[_Trial, Status, Assignment | None]:
+    """The best prices, why the search ended, and the relaxation's plan in whole customers."""
     demand, endpoints = problem._customers.demand, problem.endpoints
     throughput = problem._throughput or 1.0
-    radius = first_radius = typical_price(problem, centre.ranking)
+    first_radius = typical_price(problem, centre.ranking)
+    region = TrustRegion(first_radius, len(endpoints))
     lists, trial = Shortlists.with_room(len(demand), 0), centre
-    resolution, precision = _FIRST_RESOLUTION, 1.0
+    price_scale = first_radius
 
     for _ in range(max_iterations):
-        lists = extend(lists, trial.ranking, demand, centre.psi[endpoints], 2 * radius)
-        bundles = bundle(lists, demand, centre.psi[endpoints], resolution)
-        model = solve_model(
-            problem, bundles, centre.psi, radius, max(0.05 * tolerance * precision, _ROUNDING)
-        )
-        step = float(np.ptp((model.psi - centre.psi)[endpoints])) / 2
-        held = step > 0.9 * radius
-        next_radius = _LEAP * radius if held else min(radius, max(4 * step, radius / _LEAP))
-        trial = _evaluate(problem, model.psi, 2 * next_radius)
+        prices, radius = centre.psi[endpoints], region.radius
+        lists = extend(lists, trial.ranking, demand, prices, region.cutoff)
+        bundles = bundle(lists, demand, prices, region.resolution)
+        precision = max(0.05 * tolerance * min(radius / price_scale, 1.0), _ROUNDING)
+        model = solve_model(problem, bundles, centre.psi, radius, precision)
+        step = float(np.ptp(model.psi[endpoints] - prices)) / 2
+        trial = _evaluate(problem, model.psi, 2 * region.widest_after(step))
         visited.append((trial.psi[:-1], trial.supergradient))
 
-        noise = _ROUNDING * throughput * max(first_radius, np.abs(model.psi).sum())
-        allowed = tolerance * model.scale + noise + _ROUNDING * model.scale
-        promised = model.value + radius * model.borrowed - centre.value
+        price_size = max(first_radius, np.abs(model.psi).sum())
+        allowed = tolerance * model.scale + _ROUNDING * (model.scale + throughput * price_size)
         gained = trial.value - centre.value
         # What the trust region lent is not a real flow, so it is charged at the widest price gap.
         price_scale = max(radius, model.scale / throughput, float(np.ptp(model.psi[endpoints])))
         gap = model.value + price_scale * model.borrowed - max(trial.value, centre.value)
-        if DEBUG:
-            print(
-                f"r={radius:.2e} step={step:.2e} res={resolution} B={len(bundles.demand)} E={len(bundles.lists.cost)} gap={gap / model.scale:.1e} prom={promised / model.scale:.1e} rho={gained / promised:.2f} bor={model.borrowed / throughput:.1e}"
-            )
         if gap <= allowed and model.balanced:
             # The trial's prices lean towards the larger share of a split customer, so prefer them.
             best = trial if gap - min(gained, 0) <= allowed else centre
-            return best, True, _round(problem, best, lists, bundles, model.shares)
+            return best, "converged", _round(problem, best, lists, bundles, model.shares)
 
-        if promised <= allowed:  # nothing is left to gain here, so look further
-            radius *= _LEAP
-        elif gained < -promised:
-            radius = max(step, radius / 4) / 2
-        elif not held or gained > 0.99 * promised:
-            radius = next_radius
-        elif gained > 0.5 * promised:
-            radius *= 2
-        if gained > 1e-4 * abs(promised):
+        promised = model.value + radius * model.borrowed - centre.value
+        if region.learn(step, gained, promised, allowed, len(model.shares)):
             centre = trial
-        elif gained > -promised:
-            resolution = min(2 * resolution, _FINEST_RESOLUTION)
-        precision = min(1.0, radius / price_scale)
-    return centre, False, None
+        elif region.exhausted:
+            return centre, "precision_limit", None
+    return centre, "iteration_limit", None
 
 
 def _evaluate(problem: Problem, psi: Floats, within: float) -> _Trial:

@@ -141,7 +141,7 @@ def _iterate(
         half, half.copy(), centring, np.empty(count), residual, potential, remainder, 2e-15 * widest
     )
     move = _Point(np.empty(count), np.empty(size), np.empty(count), np.empty(count))
-    negligible = 1e-22 * push * widest  # lets a problem whose optimum is zero end
+    negligible = 1e-28 * push * widest  # lets a problem whose optimum is zero end
 
     best, least_error, least_barrier, idle = Flow(flow, psi, False), np.inf, np.inf, 0
     for _ in range(_MOST_STEPS):
@@ -150,6 +150,7 @@ def _iterate(
         allowed = tolerance * scale + noise + negligible
         error = max(gap / allowed, imbalance / (_IMBALANCE * widest))
         idle = 0 if error < 0.9 * least_error or allowed < barrier < least_barrier else idle + 1
+        cautious = barrier > 0.9 * least_barrier
         least_barrier = min(least_barrier, 0.99 * barrier)
         if error < least_error:
             best = Flow(point.flow.copy(), point.psi.copy(), imbalance <= _GROSS_IMBALANCE * widest)
@@ -158,7 +159,7 @@ def _iterate(
             break
         # A trace of resistance keeps the flow on a free arc from amplifying noise in the prices.
         resistance = 1e-11 * (scale + barrier) / widest**2
-        _step(arcs, factor, point, move, work, max(barrier, 1e-3 * allowed), resistance)
+        _step(arcs, factor, point, move, work, max(barrier, 1e-3 * allowed), resistance, cautious)
     return best
 
 
@@ -199,8 +200,12 @@ def _step(
     work: _Work,
     barrier: float,
     resistance: float,
+    cautious: bool,
 ) -> None:
-    """Predict towards a barrier of zero, correct for what that met, and move."""
+    """Predict towards a barrier of zero, correct for what that met, and move.
+
+    The correction is a heuristic that can cycle. A `cautious` step is plain damped Newton.
+    """
     tail, head, above, below = arcs.tail, arcs.head, work.above, work.below
     low, high, conductance = point.lower_dual, point.upper_dual, work.conductance
     for arc in range(len(tail)):
@@ -209,8 +214,9 @@ def _step(
         move.flow[arc] = move.lower_dual[arc] = move.upper_dual[arc] = 0.0
     factorise(factor, conductance, work.potential)
 
-    target = length = 0.0
-    for stage in range(2):
+    target, length = 0.1 * barrier if cautious else 0.0, 0.0
+    damping = 0.9 if cautious else _TO_BOUNDARY
+    for stage in range(1 if cautious else 0, 2):
         for arc in range(len(tail)):
             # A prediction that was cut short is trusted only as far as it got.
             aim, predicted = target * work.centring[arc], length * move.flow[arc]
@@ -224,7 +230,7 @@ def _step(
         for _ in range(stage + 1):  # the second pass removes the rounding error of the first
             _rebalance(arcs, factor, move, work)
 
-        steepest = _TO_BOUNDARY
+        steepest = damping
         linear = quadratic = 0.0
         for arc in range(len(tail)):
             change = move.flow[arc]
@@ -242,7 +248,7 @@ def _step(
             linear += above[arc] * low_change + below[arc] * high_change
             linear += change * (low[arc] - high[arc])
             quadratic += change * (low_change - high_change)
-        length = _TO_BOUNDARY / steepest
+        length = damping / steepest
         if stage and linear < 0 < quadratic:  # going past the least barrier can cycle
             length = min(length, max(-linear / (2 * quadratic), 0.1))
         left = 1 + length * (linear + length * quadratic) / barrier

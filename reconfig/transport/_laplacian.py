@@ -13,6 +13,7 @@ from numba import njit
 
 from reconfig.transport._arrays import Floats, Ints
 
+_FEW_ARCS = 12
 _FEW_NODES = 40  # below this, ordering costs more than the fill it saves
 
 
@@ -32,13 +33,15 @@ class Factor(NamedTuple):
 def elimination_rank(tail: Ints, head: Ints, size: int, core: int) -> Ints:
     """Each node's place in an order with little fill.
 
-    Nodes from `core` on are heads of arcs from the core only, and go first.
+    Nodes from `core` on are heads of arcs from the core only. Those with few arcs go first, and
+    cost the ordering nothing.
     """
-    stand_in = np.arange(size)
-    outer = head >= core
-    stand_in[head[outer]] = tail[outer]
-    rank = np.arange(size) - core
-    rank[:core] = size - core + _core_rank(tail, stand_in[head], core)
+    early = (np.arange(size) >= core) & (np.bincount(head, minlength=size) <= _FEW_ARCS)
+    first = int(early.sum())
+    stand_in = np.cumsum(~early) - 1
+    stand_in[head[early[head]]] = tail[early[head]]
+    rank = np.cumsum(early) - 1
+    rank[~early] = first + _core_rank(tail, stand_in[head], size - first)
     return rank
 
 
@@ -54,9 +57,9 @@ def _core_rank(tail: Ints, head: Ints, size: int) -> Ints:
     hub = degree > 10 * np.sqrt(size)  # hubs make minimum degree quadratic; they go last anyway
     keep = ~hub[low] & ~hub[high]
     nodes = np.arange(size)
-    rows = np.concatenate([low[keep], nodes]).astype(np.int32)
-    columns = np.concatenate([high[keep], nodes]).astype(np.int32)
-    values = np.concatenate([np.ones(keep.sum()), degree + 1.0])
+    rows = np.concatenate([low[keep], high[keep], nodes]).astype(np.int32)
+    columns = np.concatenate([high[keep], low[keep], nodes]).astype(np.int32)
+    values = np.concatenate([np.ones(2 * keep.sum()), degree + 1.0])
     # SciPy offers its minimum-degree ordering only as a by-product of a factorisation.
     place = splu(
         csc_array((values, (rows, columns)), shape=(size, size)),

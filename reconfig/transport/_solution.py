@@ -7,7 +7,7 @@ import numpy as np
 
 from reconfig.transport._arrays import Floats, Ints
 
-Status = Literal["converged", "iteration_limit", "given_prices"]
+Status = Literal["converged", "iteration_limit", "precision_limit", "given_prices"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,8 @@ class Solution:
         primal_value: The cost of `assignment`, `flow` and `generation`; infinite if infeasible.
         shortfall: The demand of `assignment` that no flow within the bounds can deliver.
         method: The method used.
-        status: Why it ended: ``"converged"``, ``"iteration_limit"`` or ``"given_prices"``.
+        status: Why it ended: ``"converged"``, ``"iteration_limit"``, ``"precision_limit"``
+            or ``"given_prices"``.
         iterations: How many steps it took.
         history: The prices and supergradients on the way.
         messages: How many messages the agents sent, by kind. Empty for other methods.
@@ -79,6 +80,7 @@ class Solution:
         ending = {
             "converged": f"Converged at iteration {self.iterations}.",
             "iteration_limit": f"Stopped at max_iterations={self.iterations} before converging.",
+            "precision_limit": "Stopped short of the tolerance, at the limit of double precision.",
             "given_prices": "Recovered from the given prices.",
         }[self.status]
         if self.feasible:
