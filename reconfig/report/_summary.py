@@ -71,8 +71,9 @@ def _fault_sentences(result: Result) -> list[str]:
     if not len(dark):
         return [f"{cause}, every bus has supply."]
     verb = "stays" if len(dark) == 1 else "stay"
-    load = f"{number(dark['load_mw'].sum(), 3)} MW of load"
-    return [f"{cause}, {counted(len(dark), 'bus')} with {load} {verb} without supply."]
+    load_mw = dark["load_mw"].sum()
+    load = f"{number(1e3 * load_mw)} kW of load" if load_mw else "no load"
+    return [f"{cause}, {counted(len(dark), 'bus')} with {load} {verb} dark."]
 
 
 def _loss_sentence(result: Result, losses: _Losses) -> str:
@@ -115,13 +116,13 @@ def _outcome_cards(result: Result, losses: _Losses) -> list[Card]:
     if result.settings["faulted_lines"]:
         # Losses also fall when customers are dark, so a difference here is no saving.
         dark = result.unsupplied
-        load = f"{number(dark['load_mw'].sum(), 3)} MW"
-        tone = "bad" if len(dark) else "good"
+        load_kw = 1e3 * dark["load_mw"].sum()
+        load, tone = f"{number(load_kw)} kW", "bad" if load_kw else "good"
         return [Card("Load without supply", load, counted(len(dark), "bus"), tone), remaining]
     if math.isnan(losses.saved):
         return [remaining]
     worse = losses.saved < 0 and losses.text(losses.before) != after
-    detail = f"{losses.percent} of the losses as found" if losses.before > 0 else ""
+    detail = f"{losses.percent} of those found" if losses.before > 0 else ""
     label, tone = ("Losses added", "bad") if worse else ("Losses saved", "good")
     cards = [Card(label, losses.text(abs(losses.saved)), detail, tone if losses.saved else "")]
     if result.energy and result.energy.saved_money is not None:

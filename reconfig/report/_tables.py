@@ -1,17 +1,26 @@
 """The tables of a report, as text."""
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from reconfig.grid.operable import bus_rows
+from reconfig.report._columns import (
+    Column,
+    Table,
+    assemble,
+    elements,
+    figures,
+    limits_met,
+    names,
+    texts,
+)
 from reconfig.report._drawing import charts, palette
 from reconfig.report._drawing.scene import Map
 from reconfig.report._drawing.states import Comparison, State
-from reconfig.report._drawing.wiring import NOUNS, bus_captions, own_name
-from reconfig.report._html import MISSING, number
+from reconfig.report._drawing.wiring import bus_captions
+from reconfig.report._html import number
 from reconfig.report._summary import digits_for
 from reconfig.result import Result
 
@@ -24,54 +33,6 @@ _OUTAGE_COLUMNS = (
 _QUANTITIES = {"vm_pu": ("Voltage", 4, " pu"), "loading_percent": ("Loading", 1, " %")}
 
 
-class Column(NamedTuple):
-    heading: str
-    cells: list[str]
-    style: str = ""  # "num", "whole" (on one line), "bad", "step" or "colour"
-
-
-class Table(NamedTuple):
-    columns: list[Column]
-    total: int  # rows, of which the columns may hold only the first
-    row_styles: list[str]
-
-    @property
-    def rows(self) -> list[tuple[str, ...]]:
-        return list(zip(*(column.cells for column in self.columns), strict=True))
-
-
-def _table(columns: list[Column], total: int, row_styles: list[str] | None = None) -> Table:
-    """Leave out the columns that say nothing."""
-    kept = [column for column in columns if set(column.cells) - {"", MISSING}]
-    return Table(kept, total, row_styles or [""] * len(columns[0].cells))
-
-
-def _figures(heading: str, values: Iterable[float], digits: int, signed: bool = False) -> Column:
-    return Column(heading, [number(value, digits, signed) for value in values], "num")
-
-
-def _texts(heading: str, values: Iterable[object], style: str = "") -> Column:
-    return Column(heading, ["" if pd.isna(value) else str(value) for value in values], style)
-
-
-def _names(rows: pd.DataFrame, table: str | None = None) -> Column:
-    """With `table`, the index holds the ids; without, the columns `element` and `id` do."""
-    keys = ([table] * len(rows), rows.index) if table else (rows["element"], rows["id"])
-    return Column("Name", list(map(own_name, *keys, rows["name"])))
-
-
-def _elements(rows: pd.DataFrame) -> Column:
-    pairs = zip(rows["element"], rows["id"], strict=True)
-    cells = [NOUNS[table] + ("" if pd.isna(id_) else f" {id_}") for table, id_ in pairs]
-    return Column("Element", cells, "whole")
-
-
-def _limits_met(feasible: Iterable[bool | None]) -> Column:
-    return _texts(
-        "Limits", (None if met is None else "Met" if met else "Not met" for met in feasible)
-    )
-
-
 def _kw_digits(result: Result) -> int:
     return digits_for(result.loss_before_kw, result.loss_after_kw)
 
@@ -79,25 +40,25 @@ def _kw_digits(result: Result) -> int:
 def switching(comparison: Comparison) -> Table:
     result = comparison.result
     steps, digits = result.switching.head(_MOST_ROWS), _kw_digits(result)
-    actions = steps["action"].str.capitalize() + np.where(steps["pair"] == 0, " to isolate", "")
+    actions = steps["action"].str.capitalize() + np.where(steps["pair"] == 0, " (isolate)", "")
     loading = steps["max_loading_percent"] * (1 if comparison.is_rated else np.nan)
     saving = steps["saving_kw"] * (np.nan if result.settings["faulted_lines"] else 1)
-    return _table(
+    return assemble(
         [
-            _texts("Step", steps.index, "step"),
-            _texts("Action", actions),
-            _elements(steps),
-            _names(steps),
-            _texts("Where", _places(comparison, steps)),
-            _figures("Losses (kW)", steps["loss_kw"], digits),
+            texts("Step", steps.index, "step"),
+            texts("Action", actions, "whole"),
+            elements(steps),
+            names(steps),
+            texts("Where", _places(comparison, steps)),
+            figures("Losses (kW)", steps["loss_kw"], digits),
             Column(
                 "Saved so far (kW)",
                 ["" if np.isnan(s) else number(s, digits) for s in saving],
                 "num",
             ),
-            _figures("Lowest voltage (pu)", steps["min_vm_pu"], 3),
-            _figures("Highest loading (%)", loading, 1),
-            _texts("Warning", steps["warning"], "bad"),
+            figures("Lowest voltage (pu)", steps["min_vm_pu"], 3),
+            figures("Highest loading (%)", loading, 1),
+            texts("Warning", steps["warning"], "bad"),
         ],
         len(result.switching),
         np.where(steps["pair"] == steps["pair"].shift(-1), "joined", "").tolist(),
@@ -117,7 +78,7 @@ def _places(comparison: Comparison, steps: pd.DataFrame) -> np.ndarray:
     on_branch = is_switch & (wiring.table[branch] != "switch")
     return np.array(
         [
-            f"at {first}, towards {second}" if at_end else f"{first} to {second}"
+            f"{first}, towards {second}" if at_end else f"{first} to {second}"
             for first, second, at_end in zip(near, far, on_branch, strict=True)
         ]
     )
@@ -132,15 +93,17 @@ def violations(result: Result) -> Table:
         cells = ["" if np.isnan(v) else number(v, digits) + unit for v, (_, digits, unit) in pairs]
         return Column(column.capitalize(), cells, "num")
 
-    quantity = _texts("Quantity", (kind[0] for kind in kinds))
-    columns = [_elements(rows), _names(rows), quantity]
-    return _table([*columns, with_units("value"), with_units("limit")], len(result.violations))
+    quantity = texts("Quantity", (kind[0] for kind in kinds))
+    columns = [elements(rows), names(rows), quantity]
+    return assemble([*columns, with_units("value"), with_units("limit")], len(result.violations))
 
 
 def unsupplied(result: Result) -> Table:
     rows = result.unsupplied.sort_values("load_mw", ascending=False, kind="stable").head(_MOST_ROWS)
-    columns = [_texts("Bus", rows.index), _names(rows, "bus")]
-    return _table([*columns, _figures("Load (MW)", rows["load_mw"], 3)], len(result.unsupplied))
+    columns = [texts("Bus", rows.index), names(rows, "bus")]
+    return assemble(
+        [*columns, figures("Load (kW)", 1e3 * rows["load_mw"], 1)], len(result.unsupplied)
+    )
 
 
 def before_and_after(comparison: Comparison) -> Table:
@@ -172,9 +135,9 @@ def before_and_after(comparison: Comparison) -> Table:
         counts = [len(own.violations) if own.net.converged else np.nan for own in states]
         rows.append(("Violations of limits", *counts, 0))
     rows = [row for row in rows if not np.isnan(row[1:3]).all()] or rows[:1]
-    return _table(
+    return assemble(
         [
-            _texts("", (row[0] for row in rows)),
+            texts("", (row[0] for row in rows)),
             Column("As found", [number(before, d) for _, before, _, d in rows], "num"),
             Column("With the plan", [number(after, d) for _, _, after, d in rows], "num"),
             Column("Change", [number(new - old, d, True) for _, old, new, d in rows], "num"),
@@ -192,20 +155,20 @@ def substations(network: Map) -> Table:
         np.fmin.at(least, state.substation, state.flows.vm_pu)
     digits = 3 if rows["load_after_mw"].abs().max() < 10 else 2
     colours = [palette.CELLS[c] if c >= 0 else "" for c in network.cells.substation[: len(rows)]]
-    return _table(
+    return assemble(
         [
             Column("", colours, "colour"),
-            _texts("Bus", rows.index),
-            _names(rows, "bus"),
-            _figures(
+            texts("Bus", rows.index),
+            names(rows, "bus"),
+            figures(
                 "Buses as found", np.bincount(found + 1, None, len(every) + 1)[1:][: len(rows)], 0
             ),
-            _figures("Buses with the plan", rows["bus_count"], 0),
-            _figures("Load as found (MW)", rows["load_before_mw"], digits),
-            _figures("Load with the plan (MW)", rows["load_after_mw"], digits),
-            _figures("Lowest voltage as found (pu)", lowest[0, : len(rows)], 3),
-            _figures("Lowest voltage with the plan (pu)", lowest[1, : len(rows)], 3),
-            _figures("Marginal loss (kW per MW)", 1e3 * rows["marginal_loss_price"], 2),
+            figures("Buses with the plan", rows["bus_count"], 0),
+            figures("Load as found (MW)", rows["load_before_mw"], digits),
+            figures("Load with the plan (MW)", rows["load_after_mw"], digits),
+            figures("Lowest voltage as found (pu)", lowest[0, : len(rows)], 3),
+            figures("Lowest voltage with the plan (pu)", lowest[1, : len(rows)], 3),
+            figures("Marginal loss (kW per MW)", 1e3 * rows["marginal_loss_price"], 2),
         ],
         len(every),
     )
@@ -213,14 +176,14 @@ def substations(network: Map) -> Table:
 
 def tradeoff(curve: pd.DataFrame) -> Table:
     digits = digits_for(*curve["loss_kw"])
-    return _table(
+    return assemble(
         [
-            _figures("Allowed", curve.index, 0),
-            _figures("Used", curve["operations"], 0),
-            _figures("Losses (kW)", curve["loss_kw"], digits),
-            _figures("Saved (kW)", curve["saving_kw"], digits),
-            _figures("Saved (%)", curve["saving_percent"], 1),
-            _limits_met(curve["feasible"]),
+            figures("Allowed", curve.index, 0),
+            figures("Used", curve["operations"], 0),
+            figures("Losses (kW)", curve["loss_kw"], digits),
+            figures("Saved (kW)", curve["saving_kw"], digits),
+            figures("Saved (%)", curve["saving_percent"], 1),
+            limits_met(curve["feasible"]),
         ],
         len(curve),
     )
@@ -230,18 +193,18 @@ def outages(ranked: pd.DataFrame) -> Table:
     charts.check_columns(ranked, _OUTAGE_COLUMNS, "the table of reconfig.studies.outages")
     rows = ranked.head(_MOST_ROWS)
     solved = rows["status"] != "failed"
-    return _table(
+    return assemble(
         [
-            _texts("Line", rows.index),
-            _names(rows, "line"),
-            _texts("Outcome", (status.capitalize() for status in rows["status"])),
-            _figures("Interrupted (MW)", rows["interrupted_mw"], 3),
-            _figures("Stays dark (MW)", rows["unsupplied_mw"], 3),
-            _figures("Dark buses", rows["unsupplied_buses"], 0),
-            _figures("Operations", rows["operations"], 0),
-            _figures("Losses (kW)", rows["loss_kw"], digits_for(*rows["loss_kw"])),
-            _limits_met(rows["feasible"].astype(object).where(solved, None)),
-            _texts("Error", rows["error"], "bad"),
+            texts("Line", rows.index),
+            names(rows, "line"),
+            texts("Outcome", (status.capitalize() for status in rows["status"])),
+            figures("Interrupted (MW)", rows["interrupted_mw"], 3),
+            figures("Stays dark (MW)", rows["unsupplied_mw"], 3),
+            figures("Dark buses", rows["unsupplied_buses"], 0),
+            figures("Operations", rows["operations"], 0),
+            figures("Losses (kW)", rows["loss_kw"], digits_for(*rows["loss_kw"])),
+            limits_met(rows["feasible"].astype(object).where(solved, None)),
+            texts("Error", rows["error"], "bad"),
         ],
         len(ranked),
     )
