@@ -5,6 +5,7 @@ ordered pair of them. The caller takes no part in the iteration: it only watches
 """
 
 import pickle
+import time
 import uuid
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -20,7 +21,7 @@ from reconfig.transport._agent import Briefing, Report
 from reconfig.transport._agents import Letter, host
 from reconfig.transport._arrays import Ints
 
-_WATCH_EVERY_S = 0.25
+_WATCH_EVERY_S = 0.1
 _LONGEST_CONNECT_S = 10.0
 _REMEDY = "An agent's state cannot be rebuilt, so check the cluster and solve again."
 
@@ -102,11 +103,8 @@ def _run(briefings: Sequence[Briefing], client: Any, timeout_s: float) -> list[R
 
 def _watch(client: Any, tasks: list[Any], workers: list[str]) -> None:
     """Wait for every task. Dask itself would wait for ever for a named worker to come back."""
-    from distributed import wait
-
     while True:
-        with suppress(TimeoutError):
-            wait(tasks, timeout=_WATCH_EVERY_S)
+        time.sleep(_WATCH_EVERY_S)
         if lost := set(workers) - set(client.nthreads()):
             raise WorkerLostError(f"Lost the Dask worker at {listing(sorted(lost))}. {_REMEDY}")
         finished = [task.result() for task in tasks if task.done()]  # raises what a host raised

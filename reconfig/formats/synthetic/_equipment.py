@@ -77,6 +77,8 @@ def add_transformers(
     parallel = np.maximum(np.ceil(needed_mva / _RATINGS_MVA[-1]), 1).astype(np.int64)
     sn_mva = _RATINGS_MVA[np.searchsorted(_RATINGS_MVA, needed_mva / parallel)]
     steps = np.round((np.asarray(hv_pu) / _BUSBAR_PU - 1) * 100 / data["tap_step_percent"])
+    if net.trafo.empty or "tap_changer_type" in net.trafo:  # some cases keep this obsolete flag
+        net.trafo = net.trafo.drop(columns="tap_phase_shifter", errors="ignore")
     copied = ("vk_percent", "vkr_percent", "i0_percent", "tap_side", "tap_step_percent")
     pp.create_transformers_from_parameters(
         net,
