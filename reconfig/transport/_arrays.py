@@ -9,7 +9,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 
-def refuse(name: str, wrong: NDArray[np.bool_], expected: str) -> None:
+def refuse(name: str, wrong: NDArray[np.bool_] | np.bool_, expected: str) -> None:
     """Raise, naming the positions, if any entry of `wrong` is true."""
     if wrong.any():
         raise InputError(f"{name} must be {expected}; check {listing(np.flatnonzero(wrong))}.")

@@ -115,7 +115,8 @@ def _on_graph(cost: Geodesic, demand: Floats, endpoints: int) -> Customers:
             f"Several endpoints stand on vertex {listing(shared)}. Give each its own vertex, "
             "joined by an edge of length zero."
         )
-    tail, head, length = (column[length < np.inf] for column in (tail, head, length))
+    usable = length < np.inf
+    tail, head, length = tail[usable], head[usable], length[usable]
     part = components(tail, head, len(demand))
     _refuse_stranded(~np.isin(part, part[sites]) & (demand > 0), "Connect each to a site")
     return GraphCustomers.from_edges(tail, head, length, sites, demand)

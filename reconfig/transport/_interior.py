@@ -14,7 +14,7 @@ from reconfig.transport._laplacian import Factor, analyse, elimination_rank, fac
 _MOST_STEPS = 200
 _PATIENCE = 15  # steps without progress before rounding error is blamed
 _IMBALANCE = 1e-12  # of the widest arc
-_GROSS_IMBALANCE = 1e-8
+_FORGIVEN = 2e-9
 _TO_BOUNDARY = 0.995
 
 
@@ -144,6 +144,7 @@ def _iterate(
     negligible = 1e-28 * push * widest  # lets a problem whose optimum is zero end
 
     best, least_error, least_barrier, idle = Flow(flow, psi, False), np.inf, np.inf, 0
+    last_imbalance = np.inf
     for _ in range(_MOST_STEPS):
         gap, cost, noise, imbalance, barrier = _measure(arcs, supply, factor, point, work)
         scale = cost + base_cost
@@ -153,10 +154,15 @@ def _iterate(
         cautious = barrier > 0.9 * least_barrier
         least_barrier = min(least_barrier, 0.99 * barrier)
         if error < least_error:
-            best = Flow(point.flow.copy(), point.psi.copy(), imbalance <= _GROSS_IMBALANCE * widest)
+            best = Flow(point.flow.copy(), point.psi.copy(), imbalance <= _FORGIVEN * widest)
             least_error = error
         if error <= 1 or idle > _PATIENCE or not np.isfinite(gap + barrier):
             break
+        if max(_IMBALANCE * widest, 0.9 * last_imbalance) < imbalance < _FORGIVEN * widest:
+            # The bounds miss by a rounding error. Chasing it would send the prices to infinity.
+            supply -= work.residual
+            work.residual[:] = 0.0
+        last_imbalance = imbalance
         # A trace of resistance keeps the flow on a free arc from amplifying noise in the prices.
         resistance = 1e-11 * (scale + barrier) / widest**2
         _step(arcs, factor, point, move, work, max(barrier, 1e-3 * allowed), resistance, cautious)

@@ -21,7 +21,7 @@ def deal_bundles(
     demand: Floats, ranking: Ranking, lists: Shortlists, bundles: Bundles, shares: Floats
 ) -> Assignment:
     """Deal out the customers of each bundle that the relaxation splits."""
-    owner, unit_cost = (column.copy() for column in ranking.best())
+    owner, unit_cost = ranking.endpoint[:, 0].copy(), ranking.cost[:, 0].copy()
     start = bundles.lists.start
     largest = np.maximum.reduceat(shares, start[:-1])
     is_split = np.append(largest < (1 - 1e-6) * bundles.demand, False)

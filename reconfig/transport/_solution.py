@@ -84,7 +84,10 @@ class Solution:
             "given_prices": "Recovered from the given prices.",
         }[self.status]
         if self.feasible:
-            return f"{ending} The cost, {self.primal_value:.8g}, is within {max(self.gap, 0):.2g} of the optimum."
+            return (
+                f"{ending} The cost, {self.primal_value:.8g}, is within {max(self.gap, 0):.2g} "
+                "of the optimum."
+            )
         return (
             f"{ending} No flow within the bounds serves this assignment of whole customers: "
             f"{self.shortfall:.3g} is undelivered. Widen the bounds, split large customers or "

@@ -27,7 +27,7 @@ class TrustRegion:
         return min(self.radius, max(4 * step, self.radius / _LEAP))
 
     def learn(self, step: float, gained: float, promised: float, noise: float, size: int) -> bool:
-        """Adapt to what a model of this `size` promised and gained; say whether to take its step."""
+        """Adapt to how a model of this `size` fared, and say whether to take its step."""
         success = gained > 1e-4 * abs(promised)
         if promised <= noise:  # nothing is left to gain here, so look further
             self.radius *= _LEAP

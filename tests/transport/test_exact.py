@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reconfig import InputError, transport
+from reconfig.transport._laplacian import analyse, elimination_rank
 from tests.transport.problems import (
     check_cells,
     check_certificate,
@@ -196,3 +197,31 @@ def test_flexible_nodes_trade_far_beyond_the_demand():
     assert solution.flow == pytest.approx([20_000])
     assert solution.psi.tolist() == [-10, -50]
     assert solution.gap == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize("excess", [0, 1e-13, 1e-10, 2e-9, -1e-10, -1e-7])
+def test_bounds_that_are_only_just_enough(excess):
+    data = {
+        "supply": [3, 0, 0],
+        "tail": [0, 0],
+        "head": [1, 2],
+        "weight": [1, 2],
+        "upper": [1, 2 - excess],
+        "endpoints": [1, 2],
+        "cost": [[0, 4], [1, 2], [4, 0]],
+        "demand": [1, 1, 1],
+    }
+    solution = solve(**data)
+    assert solution.status == "converged"
+    assert solution.assignment.tolist() == [1, 2, 2]
+    assert (solution.dual_value, solution.primal_value) == pytest.approx((11, 11), rel=1e-6)
+    with pytest.raises(InputError, match="too tight"):
+        solve(**data | {"upper": [1, 2 - 1e-6]})
+
+
+def test_a_graph_that_reaches_every_site_does_not_fill_the_factor():
+    """One group of customers fed by 500 endpoints, eliminated first, would join them all."""
+    endpoints = np.arange(500)
+    tail, head = np.r_[endpoints[:-1], endpoints], np.r_[endpoints[1:], np.full(500, 500)]
+    rank = elimination_rank(tail, head, size=501, core=500)
+    assert len(analyse(rank[tail], rank[head], 501).neighbour) < 2000

@@ -165,5 +165,6 @@ def test_the_callers_arrays_are_left_alone():
 
 def test_importing_is_light():
     heavy = "'dask', 'distributed', 'pandapower', 'networkx', 'scipy.optimize', 'scipy.stats'"
-    code = f"import sys, reconfig.transport, reconfig.formats.synthetic; print({{{heavy}}} & set(sys.modules))"
+    code = "import sys, reconfig.transport, reconfig.formats.synthetic\n"
+    code += f"print({{{heavy}}} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -53,7 +53,7 @@ def draw_feeders(sites: Floats, feeders: int, size: int, rng: np.random.Generato
             )
             gaps = np.abs(positions[ours, None] - positions[theirs])
             here, there = np.unravel_index(gaps.argmin(), gaps.shape)
-            ties.append([ours[here], theirs[there]])
+            ties.append([ours.item(here), theirs.item(there)])
     return Layout(
         np.column_stack([positions.real, positions.imag])[count:],
         parent[count:],
