@@ -8,8 +8,6 @@ from reconfig.report._html import MISSING, environment
 from reconfig.report.batch_summary import COLUMNS
 
 _HEADINGS = {
-    "load_scaling": "Load \N{MULTIPLICATION SIGN}",
-    "generation_scaling": "Generation \N{MULTIPLICATION SIGN}",
     "vm_min_pu": "Lower limit, pu",
     "vm_max_pu": "Upper limit, pu",
     "max_loading_percent": "Loading limit, %",

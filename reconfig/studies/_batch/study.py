@@ -1,5 +1,6 @@
 """The TOML study file. docs/batch.md describes it."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -32,24 +33,34 @@ def _parse(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        hint = " Write paths with /, as in C:/grids/north.json." if "\\" in text else ""
-        raise InputError(
-            f"This is not valid TOML: {error}. Put text in straight quotes, and write numbers "
-            f"with a decimal point.{hint}"
-        ) from error
+        raise InputError(f"This is not valid TOML: {error}. {_remedy(text, error)}") from error
+
+
+def _remedy(text: str, error: Exception) -> str:
+    place = re.search(r"at line (\d+)", str(error))
+    if not place:
+        return "Close every quote and bracket."
+    line = text.split("\n")[int(place[1]) - 1]
+    if "\\" in line:
+        remedy = "Write paths with /, as in C:/grids/north.json."
+    elif "\N{NO-BREAK SPACE}" in line:
+        remedy = "Type its no-break spaces again as plain ones."
+    else:
+        remedy = "Write key = value, with text in straight quotes and a point in decimals."
+    return f"The line is {line[:80]!r}. {remedy}"
 
 
 def _study(content: dict[str, Any], path: Path) -> Study:
     version = content.get("version", 1)
     if type(version) is not int or version < 1:
-        raise InputError(f"version must be {FORMAT_VERSION}, not {version!r}.")
+        raise InputError(f"version must be the number {FORMAT_VERSION}, not {version!r}.")
     if version > FORMAT_VERSION:
         raise InputError(
             f"The study has version {version}, and this reconfig reads up to {FORMAT_VERSION}. "
             "Upgrade grid-reconfig."
         )
     check_names(content, (*_OWN_KEYS, *NAMES))
-    title = content.get("title", path.stem)
+    title = content.get("title", "")
     if not isinstance(title, str):
         raise InputError(f"title must be text in quotes, not {title!r}.")
     shared = _shared_axes(content, path.parent)
@@ -57,7 +68,9 @@ def _study(content: dict[str, Any], path: Path) -> Study:
     if not listed:
         raise InputError(f"The study names no case. Add a line such as {_CASES_FORM}.")
     entries = listed if isinstance(listed, list) else [listed]
-    return Study(title, [_entry(entry, shared, path.parent) for entry in entries])
+    return Study(
+        title.strip() or path.stem, [_entry(entry, shared, path.parent) for entry in entries]
+    )
 
 
 def _shared_axes(content: dict[str, Any], base: Path) -> Axes:
