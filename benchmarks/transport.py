@@ -19,6 +19,7 @@ from reconfig import transport
 
 _ENDPOINTS = 100
 _SOURCES = 20
+_PLOTS = 16  # to a side
 _REPEATS = 5
 
 
@@ -85,7 +86,9 @@ def compare_with_clarabel() -> None:
 def scattered(cost_kind: str, customers: int) -> dict[str, Any]:
     """Uneven demand on a unit square, under a planar network whose costs move the cells."""
     rng = np.random.default_rng(0)
-    nodes = rng.random((_ENDPOINTS + _SOURCES, 2))
+    plots = rng.permutation(_PLOTS**2)[: _ENDPOINTS + _SOURCES]  # one each, so no two coincide
+    jitter = rng.uniform(0.25, 0.75, (len(plots), 2))
+    nodes = (np.column_stack(np.divmod(plots, _PLOTS)) + jitter) / _PLOTS
     triangles = Delaunay(nodes).simplices
     sides = np.concatenate([triangles[:, :2], triangles[:, 1:], triangles[:, ::2]])
     tail, head = np.unique(np.sort(sides, axis=1), axis=0).T

@@ -6,7 +6,6 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
 import pytest
-from pandapower.toolbox import nets_equal
 from pandapower.topology import create_nxgraph
 
 from reconfig import InputError
@@ -16,6 +15,11 @@ from reconfig.formats import synthetic
 @pytest.fixture(scope="module")
 def case14():
     return pn.case14()
+
+
+def nets_equal(one, other):
+    tables = ("bus", "line", "trafo", "switch", "load", "gen", "shunt", "res_bus")
+    return all(one[table].equals(other[table]) for table in tables)
 
 
 def check_network(net):
