@@ -14,20 +14,23 @@ from reconfig.grid.checks import check_network
 from tests.formats.support import BRANCHES, BUSES, CASES, VILLAGE, VILLAGE_M, write
 
 ROUNDS = int(os.environ.get("RECONFIG_FUZZ_ROUNDS", "50"))
-NUMBERS = "0 -1 1 2 3 4 99 0.5 1e308 -1e308 1e-320 1e15 NaN Inf -Inf".split()
-MATLAB = [
-    *NUMBERS,
-    *"[ ] ( ) { } ; , : ' \" = == . .* / ^ - ~ & || % ... \n [] {} 'a' x(:) 1:3".split(" "),
-    *"if else end for return function mpc mpc.bus mpc.gen struct PD pi true".split(),
-    *"zeros( size( find( max( sum( sqrt( ones(2) isempty(mpc) idx_bus".split(),
-]
-TABLE = [
-    *NUMBERS,
-    *', ; \t | " \n \0 - 1,234 1.234 \xb2 \u0663 \u03a9 % ( ) / #'.split(" "),
-    *"From To Bus Name No R X B P Q S PF Pg Qc kV V pu km kW kVA A Lon Lat Vmin Length".split(),
-    *"Type Status Source Tie Ties Total open closed slack n/a Circuits School".split(),
-    " ",
-]
+
+
+def words(text):
+    return text.split(" ")
+
+
+NUMBERS = words("0 -1 1 2 3 4 99 0.5 1e308 -1e308 1e-320 1e15 NaN Inf -Inf")
+MATLAB = NUMBERS + words(
+    "[ ] ( ) { } ; , : ' \" = == . .* / ^ - ~ & || % ... \n [] {} 'a' x(:) 1:3 "
+    "if else end for return function mpc mpc.bus mpc.gen struct PD pi true "
+    "zeros( size( find( max( sum( sqrt( ones(2) isempty(mpc) idx_bus"
+)
+TABLE = NUMBERS + words(
+    ', ; \t | " \n \0 - 1,234 1.234 \xb2 \u0663 \u03a9 \xa0 % ( ) / # '
+    "From To Bus Name No R X B P Q S PF Pg Qc kV V pu km kW kVA A Lon Lat Vmin Length "
+    "Type Status Source Tie Ties Total open closed slack n/a Circuits School"
+)
 STATEMENTS = """
 a = [1 2; 3 4]; b.c = {'x', 1}; k = find(a(:, 1) > 1 & ~isinf(a(:, 2)));
 if isempty(k) || 0, a(end+1, :) = 1:2; else a(k, :) = []; end

@@ -13,11 +13,13 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from pandapower.control import ConstControl, DiscreteTapControl, SplineCharacteristic
+from pandapower.io_utils import PPJSONEncoder
 from pandapower.timeseries import DFData, OutputWriter
 
 from reconfig import InputError, load
 from reconfig.formats._screen import screen
 from reconfig.formats.pandapower_json import network_from_json
+from reconfig.grid.checks import check_network
 from tests.formats.support import CASES, electrical, loss_kw, village_loss_kw, write
 
 
@@ -73,20 +75,22 @@ def test_a_nameless_network_is_named_after_its_file(tmp_path, text):
     assert load(path).name == "north"
 
 
-def test_the_plain_json_of_version_1_is_converted_from_kilowatts(village):
-    load_ = village.load.assign(p_kw=village.load.p_mw * 1e3, q_kvar=village.load.q_mvar * 1e3)
-    tables = {
-        "bus": village.bus.drop(columns="geo"),
-        "line": village.line.drop(columns="geo"),
-        "load": load_[["name", "bus", "p_kw", "q_kvar", "scaling", "in_service", "type"]],
-        "ext_grid": village.ext_grid,
-    }
-    old = {name: json.loads(table.to_json()) for name, table in tables.items()}
-    net = network_from_json(json.dumps(old | {"version": 1.6, "sn_kva": 1000, "f_hz": 50}))
+def test_the_json_of_version_1_is_converted_from_kilowatts(village):
+    """Then, the whole network was one string inside the document."""
+    tables = {"version": 1.6, "sn_kva": 1000.0, "f_hz": 50.0}
+    for name in ("bus", "line", "load", "sgen", "gen", "ext_grid", "trafo", "switch", "storage"):
+        table = village[name].drop(columns="geo", errors="ignore")
+        for new, old in (("_mw", "_kw"), ("_mvar", "_kvar"), ("_mva", "_kva")):
+            for column in table.filter(regex=f"{new}$"):
+                table[column.removesuffix(new) + old] = table.pop(column) * 1e3
+        tables[name] = json.loads(json.dumps(table, cls=PPJSONEncoder))
+    document = {"_module": "pandapower.auxiliary", "_class": "pandapowerNet"}
+    net = network_from_json(json.dumps(document | {"_object": json.dumps(tables)}))
+    assert check_network(net) == []
     assert loss_kw(net) == pytest.approx(village_loss_kw())
 
 
-def test_the_json_of_version_2_and_3_that_pandapower_ships():
+def test_the_older_json_that_pandapower_ships():
     path = Path(pp.pp_dir, "networks", "power_system_test_case_jsons", "case33bw.json")
     assert loss_kw(load(path)) == pytest.approx(202.677, abs=1e-3)
 

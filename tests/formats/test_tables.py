@@ -2,6 +2,7 @@
 
 import math
 
+import pandapower as pp
 import pytest
 
 from reconfig import InputError, load
@@ -12,6 +13,7 @@ from tests.formats.support import (
     VILLAGE,
     electrical,
     joined,
+    loss_kw,
     notes,
     rows,
     write,
@@ -173,6 +175,31 @@ def test_ties_in_a_table_of_their_own(tmp_path, read_pair):
     write(tmp_path, "ties.csv", joined([table[0], *table[-2:]]))
     expected = electrical(load(CASES / "riverside_buses.csv"))
     assert electrical(read_pair(branches=joined(table[:-2]))) == expected
+
+
+def test_loads_listed_beside_the_branches_go_to_their_own_bus(read):
+    text = "From,To,R (ohm),X (ohm),Bus no.,P (kW),\n1,2,1,1,3,30,?\n2,3,1,1,2,20,?\n"
+    net = read(text, vn_kv=10)
+    assert electrical(net)["loads"] == [("2", 0.02, 0), ("3", 0.03, 0)]
+    assert "column 7 is not used" in notes(net)
+    with pytest.raises(InputError, match="row 2: no branch leads to the load's bus 9"):
+        read(text.replace("3,30", "9,30"), vn_kv=10)
+
+
+def test_baran_and_wus_feeder_as_papers_print_it(read):
+    net = pp.networks.case33bw()
+    demand = net.load.set_index("bus")[["p_mw", "q_mvar"]] * 1000
+    text = (
+        "Table A1. System data\nBr. No.;Sending node;Receiving node;r (Ω);x (Ω);PL (kW);QL (kVAr)\n"
+    )
+    for line in net.line.itertuples():
+        cells = [line.Index + 1, line.from_bus + 1, line.to_bus + 1]
+        cells += [f"{line.r_ohm_per_km:.4f}", f"{line.x_ohm_per_km:.4f}"]
+        cells += list(demand.loc[line.to_bus]) if line.in_service else ["-", "-"]
+        text += ";".join(map(str, cells)).replace(".", ",") + "\n"
+    net = read(text, vn_kv=12.66)
+    assert list(net.line.index[~net.line.in_service]) == [33, 34, 35, 36, 37]
+    assert loss_kw(net) == pytest.approx(202.677, abs=1e-3)
 
 
 def test_the_source_can_be_named(read):

@@ -91,6 +91,14 @@ def test_faulty_data_is_named(cigre, table, row, column, value, message):
         check_network(cigre)
 
 
+def test_two_setpoints_at_one_bus(feeder):
+    pp.create_gen(feeder, 0, p_mw=1, vm_pu=1.0)
+    assert check_network(feeder) == []
+    pp.create_gen(feeder, 0, p_mw=1, vm_pu=1.02)
+    with pytest.raises(InputError, match="bus of gen 1 at a different voltage"):
+        check_network(feeder)
+
+
 def test_several_faults_come_in_one_message(feeder):
     feeder.line["length_km"] = np.nan
     put(feeder, "load", 5, "q_mvar", np.nan)
@@ -115,6 +123,7 @@ def test_faulty_tables_are_named(cigre, change, message):
         check_network(cigre)
 
 
+@pytest.mark.filterwarnings("ignore")
 def test_junk_matters_only_where_a_power_flow_would_meet_it(feeder, cigre):
     put(feeder, "line", 35, "r_ohm_per_km", np.nan)
     with pytest.raises(InputError, match="line 35"):
@@ -123,6 +132,8 @@ def test_junk_matters_only_where_a_power_flow_would_meet_it(feeder, cigre):
     pp.create_line_from_parameters(cigre, 3, 5, -1, np.nan, np.nan, 0, 0, in_service=False)
     assert check_network(cigre) == []
     pp.runpp(cigre, numba=False)
+    with pytest.raises(InputError, match="line 15"):
+        check_network(cigre, switchable="lines")
 
     pp.create_load(cigre, 3, np.nan, in_service=False)
     with pytest.raises(InputError, match="reads even out of service"):
@@ -156,8 +167,10 @@ def test_kilowatts_entered_as_megawatts(name):
         check_network(net)
 
 
-def test_one_oversized_load_is_named(feeder):
-    feeder.load.loc[23, ["p_mw", "q_mvar"]] *= 1000
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("factor", [1000, 1e300])
+def test_one_oversized_load_is_named(feeder, factor):
+    feeder.load.loc[23, ["p_mw", "q_mvar"]] *= factor
     with pytest.raises(InputError, match=r"most of all by load 23\."):
         check_network(feeder)
 

@@ -60,6 +60,7 @@ _BRANCHES: _Vocabulary = {
         "|(current|thermal)?(rating|limit|capacity)|ratedcurrent)",
         units.RATING,
     ),
+    "load_bus": (f"(load)?(at)?{_BUS}{_ID}", _NO_UNITS),
     "parallel": ("parallel|circuits", _NO_UNITS),
     "closed": (
         f"(initial|normal)?({_BRANCH}|switch)?(status|state|position)"
@@ -93,6 +94,7 @@ class Header(NamedTuple):
     is_branch: bool
     columns: tuple[Column, ...]
     unknown: tuple[str, ...]
+    titled: frozenset[int]
     width: int
 
     def has(self, *quantities: str) -> bool:
@@ -124,7 +126,8 @@ def _header(titles: list[str], is_branch: bool) -> Header:
             columns.append(Column(position, title, *found))
         elif title:
             unknown.append(title)
-    return Header(is_branch, tuple(columns), tuple(unknown), len(titles))
+    titled = frozenset(position for position, title in enumerate(titles) if title)
+    return Header(is_branch, tuple(columns), tuple(unknown), titled, len(titles))
 
 
 @lru_cache(maxsize=4096)

@@ -87,12 +87,15 @@ def _injections(branch: pd.DataFrame, listed: pd.DataFrame, notes: list[str]) ->
             + "".join(f" {note}" for note in notes if "not used" in note)
         )
     columns = ["key", "where", *_INJECTIONS]
-    at_ends = branch.assign(key=branch.head_key, bus=branch.end)
+    at_ends = branch.assign(key=branch.load_bus.map(topology.bus_key), bus=branch.load_bus)
     parts = []
     for frame in (at_ends, listed):
         part = frame.reindex(columns=[*columns, "bus"])
         part[_INJECTIONS] = part[_INJECTIONS].astype(float).fillna(0.0)
         parts.append(part[part[_INJECTIONS].ne(0).any(axis=1)])
+    astray = parts[0][~parts[0].key.isin([*branch.tail_key, *branch.head_key])]
+    for where, name in zip(astray["where"], astray.bus, strict=True):
+        raise InputError(f"In {where}: no branch leads to the load's bus {name}. Correct the name.")
     rows = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
     loads = rows[(rows.p != 0) | (rows.q != 0)]
     twice = loads[loads.key.duplicated(keep=False)]

@@ -47,14 +47,16 @@ class NumberReader:
 
     def read(self, column: Column) -> NDArray[np.float64]:
         """Return the column as it is written, with NaN for blanks."""
-        values = []
-        for row, cell in zip(self._table.rows, self._table.cells(column), strict=True):
+        cells = self._table.cells(column)
+        values: dict[Cell, float] = {}
+        for row, cell in zip(self._table.rows, cells, strict=True):
             try:
-                values.append(self._number(cell, column))
+                if cell not in values:
+                    values[cell] = self._number(cell, column)
             except ValueError as error:
                 problem = f"{str(cell)[:40]!r} under {column.title!r} {error}"
                 raise self._table.error(row, problem) from None
-        return np.array(values, dtype=float)
+        return np.array([values[cell] for cell in cells], dtype=float)
 
     def _number(self, cell: Cell, column: Column) -> float:
         if isinstance(cell, float):
@@ -83,7 +85,7 @@ class NumberReader:
         evident: set[str] = set()
         doubtful: set[str] = set()
         for column in self._table.header.columns:
-            for cell in self._table.cells(column) if column.quantity in _NUMERIC else ():
+            for cell in set(self._table.cells(column)) if column.quantity in _NUMERIC else ():
                 if isinstance(cell, float) or ("." not in cell and "," not in cell):
                     continue
                 text = _bare(cell, column)

@@ -37,6 +37,8 @@ class Reader:
         frame = self._frame
         frame["start"], frame["end"] = self._bus_names("from"), self._bus_names("to")
         frame["id"], frame["name"] = self._labels("id"), self._labels("name")
+        at = pd.Series(self._labels("load_bus"))
+        frame["load_bus"] = at.mask(at.map(is_blank), frame["end"])
         frame["closed"], status = closed_states(self._table)
         frame["has_status"] = bool(status or self._table.tie_rows)
         self._used.update([status] if status else [])
@@ -79,9 +81,15 @@ class Reader:
             unit = column.unit or self._ask_header(column, "kV")
             self._frame["kv"] = self._numbers.read(column) * unit.factor
         header, name = self._table.header, self._table.sheet.name
-        unused = [*header.unknown, *(c.title for c in header.columns if c not in self._used)]
-        if unused:
-            self.notes.append(f"In {name}, column {listing(map(repr, unused))} is not used.")
+        titles = [*header.unknown, *(c.title for c in header.columns if c not in self._used)]
+        untitled = {
+            at + 1
+            for row in self._table.rows
+            for at, cell in enumerate(row.cells)
+            if cell != "" and at not in header.titled
+        }
+        if unused := [*map(repr, titles), *sorted(untitled)]:
+            self.notes.append(f"In {name}, column {listing(unused)} is not used.")
         if remarks := self._table.remarks:
             rows = listing(row.number for row in remarks)
             self.notes.append(f"In {name}, row {rows} is read as a remark.")

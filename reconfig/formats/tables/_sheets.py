@@ -19,6 +19,7 @@ SPACES = " "
 Cell = str | float  # A float only where a workbook stores a number.
 
 _SEPARATORS = (",", ";", "\t", "|")
+_ALREADY_TIDY = re.compile(r"[\w.,+-]*", re.ASCII)
 _INVISIBLE = dict.fromkeys(map(ord, "\0\ufeff\u200b\u200e\u200f\u2060\xad"))
 # In a header parted by spaces, these belong to the word before them.
 _CONTINUATION = re.compile(r"[(\[].*|bus|node|end|no\.?|number|id|name|power", re.IGNORECASE)
@@ -37,7 +38,7 @@ class Sheet(NamedTuple):
 
 
 def tidy(text: str) -> str:
-    if text.isascii() and text.isalnum():
+    if _ALREADY_TIDY.fullmatch(text):
         return text
     text = " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
     # The ways to make a spreadsheet keep text as text, and quotes that spaces kept from `csv`.

@@ -1,6 +1,7 @@
 """Words for open and closed, and for yes and no."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,7 @@ _OPEN = re.compile(r"o|open(ed)?|nop|normallyopen|off|out|outofservice|tie(line|
 _ONE_IS_OPEN = re.compile(r"[(\[]\W*(1\W*(open|tie)|0\W*close|(open|tie)\W*1|closed?\W*0)", re.I)
 
 
+@lru_cache(maxsize=1024)
 def word(cell: Cell) -> str:
     """Spell a cell so that 1, 1.0 and "1,0" are all "1"."""
     text = f"{cell:.15g}" if isinstance(cell, float) else cell

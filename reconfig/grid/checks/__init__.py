@@ -6,11 +6,13 @@ The solver deals with them.
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from reconfig.grid.checks._graph import build_graph
 from reconfig.grid.checks._ignored import ignored_data
 from reconfig.grid.checks._plausibility import check_load_size, check_not_transmission, check_source
 from reconfig.grid.checks._structure import check_structure
-from reconfig.grid.checks._values import check_values
+from reconfig.grid.checks._values import check_setpoints, check_values
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -18,12 +20,19 @@ if TYPE_CHECKING:
 __all__ = ["check_network"]
 
 
-def check_network(net: "pandapowerNet", *, transmission_kv: float = 60.0) -> list[str]:
-    """Return notes for the user, or raise `InputError`. The network is not changed."""
+def check_network(
+    net: "pandapowerNet", *, transmission_kv: float = 60.0, switchable: str = "auto"
+) -> list[str]:
+    """Return notes for the user, or raise `InputError`. The network is not changed.
+
+    `switchable` is that of `solve`. It tells whether a line out of service may be switched in.
+    """
     check_structure(net)
-    graph = build_graph(net)
-    check_not_transmission(net, graph, transmission_kv)
-    notes = check_values(net, transmission_kv)
-    check_source(net, graph)
-    check_load_size(net, graph, transmission_kv)
+    with np.errstate(all="ignore"):  # The data may hold anything until it has been checked.
+        graph = build_graph(net)
+        check_not_transmission(net, graph, transmission_kv)
+        notes = check_values(net, transmission_kv, switchable)
+        check_source(net, graph)
+        check_setpoints(net)
+        check_load_size(net, graph, transmission_kv)
     return notes + ignored_data(net)

@@ -52,11 +52,10 @@ def build_graph(net: Net) -> Graph:
 
     nowhere, never = np.zeros(0, dtype=np.intp), np.zeros(0, dtype=bool)
     parts = [(nowhere, nowhere, np.zeros(0), never, never)]
-    with np.errstate(all="ignore"):  # Elements out of service may hold anything.
-        for name, table, start, end, z_pu in _branches(net):
-            tail, head = bus_positions(net, table, start), bus_positions(net, table, end)
-            is_line = np.full(len(table), name == "line")
-            parts.append((tail, head, z_pu, _conducts(net, name, table), is_line))
+    for name, table, start, end, z_pu in _branches(net):
+        tail, head = bus_positions(net, table, start), bus_positions(net, table, end)
+        is_line = np.full(len(table), name == "line")
+        parts.append((tail, head, z_pu, _conducts(net, name, table), is_line))
     tail, head, z_pu, conducts, is_line = map(np.concatenate, zip(*parts, strict=True))
     keep = alive[tail] & alive[head] & (tail != head) & np.isfinite(z_pu)
     return Graph(

@@ -116,13 +116,14 @@ def check_load_size(net: Net, graph: Graph, transmission_kv: float) -> None:
         return
 
     size_mva = np.hypot(numbers(net.load, "p_mw"), numbers(net.load, "q_mvar"))
-    blame = np.where(flags(net.load), size_mva * drop_pu[bus_positions(net, net.load)], 0.0)
+    blame = flags(net.load) * size_mva * (drop_pu / drop_pu.max())[bus_positions(net, net.load)]
     worst = np.argsort(-blame, kind="stable")[:3]
     worst = worst[blame[worst] > blame.max(initial=0) / 100]
+    drop_percent = np.round(100 * drop_pu.max())
     culprits = f", most of all by {named('load', net.load, worst)}" if len(worst) else ""
     raise InputError(
         f"The loads ({demand.real.clip(0).sum():,.6g} MW in all) are far more than the network can "
-        f"carry: with every tie closed the voltage would still drop by {100 * drop_pu.max():,.0f}%"
+        f"carry: with every tie closed the voltage would still drop by {drop_percent:,.9g}%"
         f"{culprits}. If they are kW entered as MW, divide p_mw and q_mvar by 1000. Otherwise "
         "check the units of line lengths (km), impedances and bus voltages (kV)."
     )
@@ -147,7 +148,6 @@ def _demand_mva(net: Net, *names: str) -> np.ndarray:
     for name, table in filled(net, *names):
         on, buses = flags(table), bus_positions(net, table)
         for phase in ("_a", "_b", "_c") if name.startswith("asymmetric") else ("",):
-            with np.errstate(all="ignore"):
-                mva = numbers(table, f"p{phase}_mw") + 1j * numbers(table, f"q{phase}_mvar")
-                np.add.at(demand, buses[on], (mva * numbers(table, "scaling"))[on])
+            mva = numbers(table, f"p{phase}_mw") + 1j * numbers(table, f"q{phase}_mvar")
+            np.add.at(demand, buses[on], (mva * numbers(table, "scaling"))[on])
     return demand

@@ -11,8 +11,8 @@ from reconfig.grid.checks._tables import BUS_COLUMNS, Net, filled, named, number
 # pandapower allocates arrays as long as the largest id.
 MAX_ID = 100_000_000
 SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
-# The kinds of dtype, besides bool, with which pandapower still reads a state column rightly.
-_OTHER_STATE_KINDS = {"line": "iubO", "trafo": "iubO", "load": "iu", "sgen": "iu"}
+# The kinds of dtype, besides bool, with which a state column is still read and set rightly.
+_OTHER_STATE_KINDS = {"line": "bO", "trafo": "iubO", "load": "iu", "sgen": "iu"}
 _CORE_TABLES = ("bus", "line", "trafo", "switch", "load", "gen", "ext_grid")
 
 
@@ -89,7 +89,7 @@ def _check_state(name: str, table: pd.DataFrame) -> None:
 
 def _wrong_type(name: str, column: str, dtype: object, wanted: str) -> InputError:
     return InputError(
-        f"{name}.{column} holds {dtype} values, on which pandapower fails. "
+        f"{name}.{column} holds {dtype} values, on which a power flow fails. "
         f"Convert them: net.{name}[{column!r}] = net.{name}[{column!r}].astype({wanted})."
     )
 

@@ -77,18 +77,20 @@ _SETPOINTS_PU = (0.5, 1.5)
 _MOST_FAULTS = 5
 
 
-def check_values(net: Net, transmission_kv: float) -> list[str]:
+def check_values(net: Net, transmission_kv: float, switchable: str) -> list[str]:
     """Refuse impossible values, all in one message, and return notes on unusual ones."""
     faults, notes = [], []
     transmission = transmission_side(net, transmission_kv)
+    no_switches = transmission[bus_positions(net, net.switch)].all()
+    ties_are_lines = switchable == "lines" or (switchable == "auto" and no_switches)
     for name, table in filled(net, *_FINITE):
         require_columns(name, table, *_FINITE[name].split())
         ends = [bus_positions(net, table, column) for column in BUS_COLUMNS.get(name, ())]
         # A transformer with one end on the transmission side may be part of an equivalent.
         on_feeder = ~np.logical_or.reduce(transmission[ends]) if ends else ~transmission
         used = flags(table) | (name == "switch")
-        if name == "line" and transmission[bus_positions(net, net.switch)].all():
-            used |= on_feeder  # With no switches, a line out of service is a tie.
+        if name == "line" and ties_are_lines:
+            used |= on_feeder
         for problem, wrong in _faults(name, table, on_feeder):
             if (wrong & used).any():
                 faults.append(f"{problem} at {named(name, table, wrong & used)}")
@@ -106,6 +108,20 @@ def check_values(net: Net, transmission_kv: float) -> list[str]:
             "Correct these values, or drop the elements."
         )
     return notes
+
+
+def check_setpoints(net: Net) -> None:
+    """Refuse external grids and generators that hold one bus at different voltages."""
+    held_pu: dict[float, float] = {}
+    for name, table in filled(net, "ext_grid", "gen"):
+        rows = np.flatnonzero(flags(table))
+        buses, setpoints_pu = numbers(table, "bus")[rows], numbers(table, "vm_pu")[rows]
+        first_pu = [held_pu.setdefault(*pair) for pair in zip(buses, setpoints_pu, strict=True)]
+        if (clash := ~np.isclose(setpoints_pu, first_pu)).any():
+            raise InputError(
+                f"Another source or generator holds the bus of {named(name, table, rows[clash])} "
+                "at a different voltage. Give them one vm_pu, or make the generator an sgen."
+            )
 
 
 def _faults(name: str, table: pd.DataFrame, on_feeder: Mask) -> Iterator[tuple[str, Mask]]:
