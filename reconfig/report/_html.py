@@ -39,6 +39,7 @@ def environment() -> Environment:
         loader=PackageLoader("reconfig.report"),
         autoescape=True,
         undefined=StrictUndefined,
+        optimized=False,  # a page is rendered once, so folding its constants only costs time
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,

@@ -37,7 +37,7 @@ def render(
     text = page.render(
         title=title or result.net.name or "Network",
         result=result,
-        summary=summarise(result),
+        summary=summarise(result, len(comparison.before.violations)),
         violations=_tables.violations(result),
         unsupplied=_tables.unsupplied(result),
         switching=_tables.switching(comparison),
@@ -49,6 +49,7 @@ def render(
         tradeoff=None if tradeoff is None else _tradeoff(tradeoff),
         outages=None if outages is None else _outages(outages),
         substations=_tables.substations(network),
+        has_transmission=comparison.transmission.any(),
         stages=_stages(result),
         kw_digits=digits_for(result.loss_before_kw, result.loss_after_kw),
         digits_for=digits_for,

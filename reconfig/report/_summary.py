@@ -54,12 +54,14 @@ def digits_for(*values: float) -> int:
     return 1 if largest >= 1000 else min(6, max(2, 3 - math.floor(math.log10(largest))))
 
 
-def summarise(result: Result) -> Summary:
+def summarise(result: Result, violations_found: int) -> Summary:
+    # With profiles the plan is judged on all steps, and the network as found on one snapshot.
+    found = 0 if result.energy else violations_found
     losses = _Losses(result.loss_before_kw, result.loss_after_kw, "kW")
     if energy := result.energy:
         losses = _Losses(energy.loss_before_mwh, energy.loss_after_mwh, "MWh")
     sentences = [*_fault_sentences(result), _loss_sentence(result, losses), _limit_sentence(result)]
-    cards = [*_outcome_cards(result, losses), _operations_card(result), _limits_card(result)]
+    cards = [*_outcome_cards(result, losses), _operations_card(result), _limits_card(result, found)]
     return Summary(" ".join(sentences), cards, _alerts(result))
 
 
@@ -122,7 +124,7 @@ def _outcome_cards(result: Result, losses: _Losses) -> list[Card]:
     if math.isnan(losses.saved):
         return [remaining]
     worse = losses.saved < 0 and losses.text(losses.before) != after
-    detail = f"{losses.percent} of those found" if losses.before > 0 else ""
+    detail = f"{losses.percent} {'more' if worse else 'less'}" if losses.before > 0 else ""
     label, tone = ("Losses added", "bad") if worse else ("Losses saved", "good")
     cards = [Card(label, losses.text(abs(losses.saved)), detail, tone if losses.saved else "")]
     if result.energy and result.energy.saved_money is not None:
@@ -144,10 +146,14 @@ def _operations_card(result: Result) -> Card:
     return Card("Switching operations", f"{count:,}", f"{closes:,} close, {count - closes:,} open")
 
 
-def _limits_card(result: Result) -> Card:
+def _limits_card(result: Result, found: int) -> Card:
     if result.feasible:
-        return Card("Limits", "Met", "voltage and loading", "good")
-    return Card("Limits", "Not met", counted(len(result.violations), "violation"), "bad")
+        detail = f"as found: {counted(found, 'violation')}" if found else "voltage and loading"
+        return Card("Limits", "Met", detail, "good")
+    detail = counted(len(result.violations), "violation") + (
+        f"; {found:,} as found" if found else ""
+    )
+    return Card("Limits", "Not met", detail, "bad")
 
 
 def _alerts(result: Result) -> list[str]:

@@ -29,20 +29,18 @@ def map_view(network: Map) -> dict[str, Any]:
     return {
         "box": [round(_UNITS * side) for side in box],
         "pixel": round(_UNITS * width / _PIXELS, 2),
-        "scenes": {
-            name: _scene(scene, _FONT_PIXELS * width / _PIXELS, size.real)
-            for name, scene in scenes.items()
-        },
+        "scenes": {name: _scene(network, scene, box) for name, scene in scenes.items()},
         "legend": {kind: text for kind, text in LEGEND.items() if kind in kinds},
-        "most_growth": round(1 / min(network.thin, network.small), 2),
         "cells": network.cells,
         "is_schematic": network.geometry.is_schematic,
         "data": _tooltip_data(network),
     }
 
 
-def _scene(scene: Scene, font_size: float, width: float) -> dict[str, Any]:
-    labels = arrange(scene.labels, font_size, width)
+def _scene(network: Map, scene: Scene, box: list[float]) -> dict[str, Any]:
+    left, _, width, _ = box
+    font_size = _FONT_PIXELS * width / _PIXELS
+    labels = arrange(scene.labels, font_size, network.geometry.segments, (left, left + width))
     points, directions = scene.arrows
     return {
         "strokes": [(stroke, _segments_path(stroke.segments)) for stroke in scene.strokes],

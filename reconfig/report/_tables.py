@@ -154,6 +154,7 @@ def substations(network: Map) -> Table:
     for least, state in zip(lowest, states, strict=True):
         np.fmin.at(least, state.substation, state.flows.vm_pu)
     digits = 3 if rows["load_after_mw"].abs().max() < 10 else 2
+    per_mw = 1e3 if comparison.transmission.any() else np.nan  # else nothing is upstream
     colours = [palette.CELLS[c] if c >= 0 else "" for c in network.cells.substation[: len(rows)]]
     return assemble(
         [
@@ -168,7 +169,7 @@ def substations(network: Map) -> Table:
             figures("Load with the plan (MW)", rows["load_after_mw"], digits),
             figures("Lowest voltage as found (pu)", lowest[0, : len(rows)], 3),
             figures("Lowest voltage with the plan (pu)", lowest[1, : len(rows)], 3),
-            figures("Marginal loss (kW per MW)", 1e3 * rows["marginal_loss_price"], 2),
+            figures("Marginal loss (kW per MW)", rows["marginal_loss_price"] * per_mw, 2),
         ],
         len(every),
     )

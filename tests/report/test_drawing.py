@@ -155,9 +155,16 @@ def test_neighbouring_cells_differ_in_colour():
 
 def test_a_crowded_label_waits_for_a_zoom():
     labels = [Label("Substation", complex(0.5 + k / 500, 0.5), "substation") for k in range(8)]
-    placed = arrange(labels, 0.012, 1)
+    placed = arrange(labels, 0.012, np.empty((0, 2)), (0, 1))
     at_first = [label.corner for label in placed if label.zoom == 1]
     assert len(set(at_first)) == len(at_first) < len(placed) == 8
+
+
+def test_a_label_keeps_off_the_lines_and_on_the_map():
+    lines = 0.5 + 0.5j + np.array([[0, 0.04 + 0.015j], [0, -0.04 + 0.015j]])
+    label = [Label("Substation", 0.5 + 0.5j, "substation")]
+    assert arrange(label, 0.012, lines, (0, 1))[0].corner == 1 - 1j
+    assert arrange(label, 0.012, lines, (0, 0.52))[0].corner == -1 - 1j
 
 
 @given(st.floats(-1e6, 1e6), st.floats(1e-3, 1e6))

@@ -95,7 +95,8 @@ def test_nothing_refers_to_the_outside(plan):
 def test_violations_come_before_the_steps(too_low):
     report = page(too_low)
     assert report.sections[1] == "violations"
-    assert "Limits Not met" in report.text("header")
+    now, found = ((net.res_bus.vm_pu < 0.95).sum() for net in (too_low.net, too_low.net_before))
+    assert f"Limits Not met {now} violations; {found} as found" in report.text("header")
     assert report.column("violations", "Value")[0] == f"{too_low.net.res_bus.vm_pu.min():.4f} pu"
     assert "reconfig.solve(net, vm_min_pu=0.95)" in report.text("settings")
 

@@ -72,6 +72,12 @@ def test_the_open_line_is_that_of_the_state(plan, ax, state, tie_x):
     assert 9 * np.vstack(ties.get_segments())[:, 0] == pytest.approx(tie_x)
 
 
+def test_switches_and_legend_can_be_left_out(plan, ax):
+    plots.plot_network(plan, switches=False, legend=False, ax=ax)
+    assert {line.get_gid() for line in ax.lines} == {"bus", "substation"}
+    assert ax.get_legend() is None
+
+
 def test_transmission_flows_point_away_from_the_grid(plan, ax):
     plots.plot_network(plan, ax=ax)
     (arrows,) = [own for own in ax.collections if own.get_gid() == "flow"]

@@ -114,7 +114,8 @@ def _tiles(ties: csr_array, area: Floats) -> tuple[Points, Points]:
     if len(area) <= MOST_BY_STRESS:
         wish = _by_stress(ties)
     else:
-        wish = np.argsort(reverse_cuthill_mckee(ties, symmetric_mode=True)) * 1j
+        wish = np.argsort(reverse_cuthill_mckee(ties, symmetric_mode=True)).astype(complex)
+        wish *= 1 + 1j
     corner, size = np.zeros((2, len(area)), complex)
     pending = [(np.arange(len(area)), 0j, complex(_ASPECT, 1))]
     while pending:

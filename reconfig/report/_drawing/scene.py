@@ -21,11 +21,11 @@ from reconfig.report._html import number
 _WIDTHS = np.array([1.3, 2.0, 2.9, 4.0])
 _SWITCH_FROM_END = 0.25
 _MARK_FROM_TILE = 0.008
-_MOST_BUS_DOTS = 1500
+_MOST_BUS_DOTS = 20_000
 _MOST_ARROWS = 400
 _SHORTEST_ARROW = 0.015
 # How many of a kind the map has room for, before they shrink or their labels wait for a zoom.
-_ROOM = {"bus": 400, "step": 40, "substation": 12, "flow": 16}
+_ROOM = {"bus": 400, "step": 40, "substation": 16, "flow": 10}
 LEGEND = {
     "substation": "Substation",
     "close": "Closed by the plan",
@@ -42,6 +42,7 @@ class Stroke(NamedTuple):
     kind: str  # "violation", "tie", "dark", "transmission" or "cell"
     colour: str
     width: float
+    shrink: float  # the share of that width in a view of the whole network
     segments: Points
 
 
@@ -49,6 +50,7 @@ class Marks(NamedTuple):
     kind: str  # "violation", "dark", "bus", "stays", "close", "open", "substation" or "fault"
     colour: str
     size: float
+    shrink: float
     points: Points
 
 
@@ -72,10 +74,7 @@ class Map:
         self.comparison = comparison
         self.geometry, self.cells = place(comparison), colour_cells(comparison)
         self._is_tiled = self.geometry.is_schematic and len(self.geometry.buses) > MOST_BY_STRESS
-        # The factors by which a crowded map shrinks its lines and its switches.
-        self.thin = _shrink(len(comparison.transmission), _ROOM["bus"])
-        marked = len(comparison.result.switching) + sum(map(len, self.staying_open.values())) // 2
-        self.small = _shrink(marked, _ROOM["step"])
+        self._thin = _shrink(len(comparison.transmission), _ROOM["bus"], 0.4)
 
     def scene(self, state: State) -> Scene:
         colour = self.cells.after if state is self.comparison.after else self.cells.before
@@ -148,7 +147,7 @@ class Map:
 
         def stroke(kind: str, colour: str, width: float, branches: Flags) -> Stroke:
             segments = self.geometry.segments[branches[self.geometry.segment_branch]]
-            return Stroke(kind, colour, round(width * self.thin, 2), segments)
+            return Stroke(kind, colour, width, self._thin, segments)
 
         overloaded = np.zeros(len(closed), bool)
         for table in {table for table, _ in state.violations} - {"bus"}:
@@ -183,24 +182,24 @@ class Map:
         closes = (result.switching["action"] == "close").to_numpy()
         faults = comparison.net.line.index.get_indexer(result.settings["faulted_lines"])
         dotted = [] if len(buses) > _MOST_BUS_DOTS else np.unique(colour[fed]).tolist()
+        thin, small = self._thin, _shrink(len(closes) + len(stays), _ROOM["step"], 0.05)
+        # In a large network the dots hide in the lines until the reader zooms in.
+        dot = thin if len(buses) <= 4 * _ROOM["bus"] else 0.15
+        substations = buses[comparison.substation_bus]
+        few = _shrink(len(substations), _ROOM["substation"], 0.2)
         return [
-            Marks("violation", palette.ALERT, 18 * self.thin, buses[_rows(state, "bus")]),
-            Marks("dark", palette.DARK, 7 * self.thin, buses[~fed & ~comparison.transmission]),
-            Marks("bus", palette.TRANSMISSION, 6 * self.thin, buses[comparison.transmission]),
-            *(Marks("bus", _paint(c), 6 * self.thin, buses[fed & (colour == c)]) for c in dotted),
-            Marks("stays", palette.TRANSMISSION, 9 * self.small, stays),
-            Marks("close", palette.INK, 11 * self.small, self.step_points[closes]),
-            Marks("open", palette.INK, 11 * self.small, self.step_points[~closes]),
+            Marks("violation", palette.ALERT, 18, thin, buses[_rows(state, "bus")]),
+            Marks("dark", palette.DARK, 7, thin, buses[~fed & ~comparison.transmission]),
+            Marks("bus", palette.TRANSMISSION, 6, thin, buses[comparison.transmission]),
+            *(Marks("bus", _paint(c), 6, dot, buses[fed & (colour == c)]) for c in dotted),
+            Marks("stays", palette.TRANSMISSION, 9, small, stays),
+            Marks("close", palette.INK, 11, small, self.step_points[closes]),
+            Marks("open", palette.INK, 11, small, self.step_points[~closes]),
             *(
-                Marks(
-                    "substation",
-                    _paint(c),
-                    19 * _shrink(len(comparison.substation_bus), _ROOM["substation"]),
-                    buses[comparison.substation_bus[self.cells.substation == c]],
-                )
+                Marks("substation", _paint(c), 19, few, substations[self.cells.substation == c])
                 for c in np.unique(self.cells.substation)
             ),
-            Marks("fault", palette.ALERT, 18, self.points("line", faults)),
+            Marks("fault", palette.ALERT, 18, 1, self.points("line", faults)),
         ]
 
     def _labels(self, flows: list[Label]) -> list[Label]:
@@ -210,10 +209,12 @@ class Map:
         substations = [Label(*own, "substation") for own in zip(named, points, strict=True)]
         numbers = comparison.result.switching.index.astype(str)
         steps = [Label(*own, "step") for own in zip(numbers, self.step_points, strict=True)]
+        # The largest flows show first; substations and steps show all together or not at all.
+        crowds = [len(substations)] * len(substations) + [len(steps)] * len(steps)
+        crowds += range(1, len(flows) + 1)
         return [
-            label._replace(zoom=math.ceil(math.sqrt(len(group) / _ROOM[label.kind])))
-            for group in (substations, steps, flows)
-            for label in group
+            label._replace(zoom=math.ceil(math.sqrt(crowd / _ROOM[label.kind])))
+            for label, crowd in zip([*substations, *steps, *flows], crowds, strict=True)
         ]
 
 
@@ -226,5 +227,7 @@ def _paint(colour: int) -> str:
     return palette.CELLS[colour] if colour >= 0 else palette.TRANSMISSION
 
 
-def _shrink(count: int, room: int) -> float:
-    return float(np.clip((room / max(count, 1)) ** 0.25, 0.4, 1))
+def _shrink(count: int, room: int, least: float) -> float:
+    """Shrink gently at first, and in a great crowd so that the area covered stops growing."""
+    share = room / max(count, 1)
+    return round(max(least, min(1, share**0.25, 2.2 * share**0.5)), 2)

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from reconfig.errors import InputError
 from reconfig.report._drawing import palette
-from reconfig.report._drawing.labels import GAP, arrange, shorten
+from reconfig.report._drawing.labels import GAP, Label, arrange, shorten
 from reconfig.report._drawing.scene import LEGEND, Map, Scene
 from reconfig.report._drawing.states import Comparison
 from reconfig.report._html import number
@@ -29,15 +29,21 @@ _TITLES = {"before": "As found", "after": "With the plan"}
 
 
 def plot_network(
-    result: Result, *, state: str = "after", legend: bool = True, ax: Axes | None = None
+    result: Result,
+    *,
+    state: str = "after",
+    switches: bool = True,
+    legend: bool = True,
+    ax: Axes | None = None,
 ) -> Axes:
     """Map the network, coloured by substation, or by feeder if it has only one.
 
-    Both states have the same layout and colours, and mark the switches that the plan moves.
+    Both states have the same layout and colours.
 
     Args:
         result: What `reconfig.solve` returned.
         state: "after" for the plan, or "before" for the network as found.
+        switches: Whether to mark the open points and the switches that move.
         legend: Whether to put a legend below the map.
         ax: The axes to draw on.
     """
@@ -45,6 +51,11 @@ def plot_network(
         raise InputError(f'state must be "before" or "after", not {state!r}.')
     network = Map(Comparison(result))
     scene = network.scene(getattr(network.comparison, state))
+    if not switches:
+        scene = scene._replace(
+            marks=[own for own in scene.marks if own.kind not in ("open", "close", "stays")],
+            labels=[own for own in scene.labels if own.kind != "step"],
+        )
     ax, size = axes_or_new(ax, (7.5, 7.0)), network.geometry.size
     ax.update_datalim([(-_MARGIN, -_MARGIN), (size.real + _MARGIN, size.imag + _MARGIN)])
     ax.margins(0)
@@ -52,14 +63,19 @@ def plot_network(
     ax.set_axis_off()
     _draw_strokes(ax, scene)
     for marks in scene.marks:
-        style = _mark_style(marks.kind, marks.colour, marks.size)
+        style = _mark_style(marks.kind, marks.colour, marks.size * marks.shrink)
         ax.plot(*xy(marks.points).T, gid=marks.kind, zorder=3, **style)
 
     width_points, height_points = 72 * np.array(ax.bbox.size) / ax.figure.dpi
     unit_points = min(
         width_points / (size.real + 2 * _MARGIN), height_points / (size.imag + 2 * _MARGIN)
     )
-    _draw_labels(ax, scene, _FONT_POINTS / unit_points, size.real)
+    half_width = width_points / unit_points / 2
+    x_range = size.real / 2 - half_width, size.real / 2 + half_width
+    wanted = [label for label in scene.labels if label.zoom == 1]
+    _draw_labels(
+        ax, arrange(wanted, _FONT_POINTS / unit_points, network.geometry.segments, x_range)
+    )
     loss_kw = result.loss_after_kw if state == "after" else result.loss_before_kw
     digits = digits_for(result.loss_before_kw, result.loss_after_kw)
     losses = (
@@ -84,7 +100,7 @@ def _draw_strokes(ax: Axes, scene: Scene) -> None:
         lines = LineCollection(
             _chains(stroke.segments),
             colors=stroke.colour,
-            linewidths=_POINTS_PER_PIXEL * stroke.width,
+            linewidths=_POINTS_PER_PIXEL * stroke.width * stroke.shrink,
             linestyles="dashed" if is_tie else "solid",
             capstyle="butt" if is_tie else "round",
             alpha=_TRANSLUCENT if stroke.kind == "violation" else 1,
@@ -130,8 +146,8 @@ def _mark_style(kind: str, colour: str, size: float) -> dict[str, Any]:
     }
 
 
-def _draw_labels(ax: Axes, scene: Scene, font_size: float, width: float) -> None:
-    for label in arrange([own for own in scene.labels if own.zoom == 1], font_size, width):
+def _draw_labels(ax: Axes, labels: list[Label]) -> None:
+    for label in labels:
         if label.zoom == 1:
             text = ax.annotate(
                 label.text,

@@ -71,7 +71,7 @@ def plot_cells(example: Example, solution: Solution, *, ax: Axes | None = None) 
         ax.annotate(
             text,
             position,
-            way * _NODE_POINTS * [1.45, 1.25],
+            tuple(way * _NODE_POINTS * [1.45, 1.25]),
             textcoords="offset points",
             ha="center",
             va="center",

@@ -27,7 +27,7 @@
     tooltip.hidden = true;
     if (!zoomed) return;
     figure.style.setProperty("--pixel", w / DRAWN_WIDTH);
-    frame.style.setProperty("--grow", Math.min(zoom ** 0.25, Number(figure.dataset.mostGrowth)));
+    frame.style.setProperty("--grow", zoom ** 0.6);
     frame.classList.toggle("zoomed", zoom > 1);
     for (const label of labels) label.setAttribute("display", label.dataset.zoom <= zoom ? "inline" : "none");
   }
