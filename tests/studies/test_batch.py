@@ -70,10 +70,10 @@ def test_scaled_runs_agree_with_pandapower():
     pd.testing.assert_frame_equal(book, stored, check_dtype=False)
 
 
-def test_statuses_and_the_enumerated_optima():
-    summary = batch("case33bw", out="out", vm_min_pu=[0.9, 0.94, 0.95])
-    assert summary["status"].tolist() == ["ok", "ok", "limits not met"]
-    assert summary["loss_after_kw"].tolist()[:2] == pytest.approx([139.551, 139.978], abs=1e-3)
+def test_options_reach_the_solver():
+    summary = batch("case33bw", out="out", max_switching=[2, None])
+    assert summary["status"].tolist() == ["ok", "ok"]
+    assert summary["loss_after_kw"].tolist() == pytest.approx([153.493, 139.551], abs=1e-3)
 
 
 @pytest.mark.parametrize(
