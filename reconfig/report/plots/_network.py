@@ -21,6 +21,7 @@ from reconfig.result import Result
 _POINTS_PER_PIXEL = 0.6
 _FONT_POINTS = 8
 _MARGIN = 0.04
+_LABEL_ROOM = 1.25  # of the width of the axes: they have no frame, and margins lie beside them
 _LEGEND_COLUMN_POINTS = 115
 _TRANSLUCENT = 0.45
 _BOLT = [(0.25, 0.7), (-0.4, -0.12), (-0.03, -0.12), (-0.25, -0.7), (0.4, 0.15), (0.05, 0.15)]
@@ -70,7 +71,7 @@ def plot_network(
     unit_points = min(
         width_points / (size.real + 2 * _MARGIN), height_points / (size.imag + 2 * _MARGIN)
     )
-    half_width = width_points / unit_points / 2
+    half_width = _LABEL_ROOM * width_points / unit_points / 2
     x_range = size.real / 2 - half_width, size.real / 2 + half_width
     wanted = [label for label in scene.labels if label.zoom == 1]
     _draw_labels(
