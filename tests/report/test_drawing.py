@@ -167,6 +167,12 @@ def test_a_label_keeps_off_the_lines_and_on_the_map():
     assert arrange(label, 0.012, lines, (0, 0.52))[0].corner == -1 - 1j
 
 
+def test_a_label_stands_nearest_to_its_own_mark():
+    lower, upper = Label("7", 0.5 + 0.5j, "step"), Label("8", 0.5 + 0.51j, "step")
+    placed = arrange([lower, upper], 0.012, np.empty((0, 2)), (0, 1))
+    assert [label.corner.imag for label in placed] == [-1, 1]
+
+
 @given(st.floats(-1e6, 1e6), st.floats(1e-3, 1e6))
 def test_ticks_are_few_distinct_and_say_what_they_are(low, span):
     found = ticks(low, low + span)

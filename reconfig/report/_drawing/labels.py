@@ -59,7 +59,10 @@ def arrange(
                 continue
             far_x = label.point.real + (middles.real + _CORNERS.real * half.real) / scale
             hidden = _within((ink - label.point) * scale, middles, half).sum(axis=1)
-            cost = hidden + len(ink) * ((far_x < x_range[0]) | (far_x > x_range[1]))
+            outside = (far_x < x_range[0]) | (far_x > x_range[1])
+            # Nearer to another mark than to its own, a label would be read as that one's.
+            misleads = np.abs(boxes[:marks] - _CORNERS[:, None]).min(axis=1) < 0.99 * abs(1 + 1j)
+            cost = hidden + (1 + len(ink)) * np.add(outside, misleads, dtype=int)
             best = free[cost[free].argmin()]
             points[at], offsets[at], halves[at] = label.point, middles[best], half
             placed.append(label._replace(corner=complex(_CORNERS[best]), zoom=zoom))
