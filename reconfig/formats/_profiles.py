@@ -5,6 +5,7 @@ import csv
 import io
 import os
 import re
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -157,9 +158,12 @@ def _assemble(
 ) -> "Profiles":
     import pandas as pd
 
-    titles = [match[0] for match, _ in columns.values()]
-    if repeated := {title for title in titles if titles.count(title) > 1}:
-        raise InputError(f"Column {listing(sorted(repeated))} appears twice. Keep one.")
+    meanings = Counter(
+        f"{m[1]}.{m[2] or m[4] or 'all'}.{_UNITS[m[3]][0] if m[3] else 'factor'}"
+        for m, _ in columns.values()
+    )
+    if repeated := [meaning for meaning, count in meanings.items() if count > 1]:
+        raise InputError(f"The profile {listing(repeated)} appears twice. Keep one column.")
     series: dict[tuple[str, str], dict[int, pd.Series]] = {}
     # The most specific column wins: a table's factor, then an element's, then absolute values.
     for match, values in sorted(columns.values(), key=lambda c: (bool(c[0][2]), bool(c[0][4]))):

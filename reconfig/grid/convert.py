@@ -53,7 +53,9 @@ def convert(net: pandapowerNet, operable: Operable) -> Converted:
         ppc, _ = _pd2ppc(closed)
     bus, branch, base_mva = ppc["bus"], ppc["branch"].real, float(ppc["baseMVA"])
     spans = closed._pd2ppc_lookups["branch"]
-    branches = {table: np.arange(*spans.get(table, (0, 0))) for table in (*LOSS_TABLES, "switch")}
+    branches: dict[str, Ints] = {
+        table: np.arange(*spans.get(table, (0, 0))) for table in (*LOSS_TABLES, "switch")
+    }
     counted = np.zeros(len(branch), bool)
     counted[np.concatenate([branches[table] for table in LOSS_TABLES])] = True
     branches["trafo3w"] = branches["trafo3w"].reshape(3, -1).T
@@ -82,7 +84,7 @@ def convert(net: pandapowerNet, operable: Operable) -> Converted:
     ends_conduct = np.repeat(conducting, 2)
     circuit = Circuit(
         Graph.from_edges(len(bus), tail, head),
-        1 / np.where(ends_conduct, impedance, 1),
+        np.reciprocal(np.where(ends_conduct, impedance, 1)),
         np.where(ends_conduct, charging, 0),
         np.where(conducting, ratio, 1),
         counted,
@@ -114,7 +116,7 @@ def _by_end(at_tail: np.ndarray, at_head: np.ndarray) -> np.ndarray:
 def _with_all_closed(net: pandapowerNet, operable: Operable) -> pandapowerNet:
     """Return a view of `net` in which every operable element is a closed branch of its own."""
     view = copy.copy(net)
-    for table in ("line", "switch", "gen", "vsc"):
+    for table in ("line", "switch", "trafo", "gen", "vsc"):
         view[table] = net[table].copy(deep=table in ("gen", "vsc"))
     closed, z_ohm = (
         net.switch["closed"].to_numpy(bool).copy(),
@@ -125,6 +127,8 @@ def _with_all_closed(net: pandapowerNet, operable: Operable) -> pandapowerNet:
     in_service = net.line["in_service"].to_numpy(bool).copy()
     in_service[operable.lines] = True
     view.switch["closed"], view.switch["z_ohm"], view.line["in_service"] = closed, z_ohm, in_service
+    # An ideal transformer would divide by zero in pandapower's T model.
+    view.trafo["vk_percent"] = net.trafo["vk_percent"].where(net.trafo["vk_percent"] != 0, 1e-9)
     view._options = {
         **net._options,
         "check_connectivity": False,

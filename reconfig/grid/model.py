@@ -48,7 +48,7 @@ class Model:
         return self.operable.changes(element, before, after)
 
     def all_changes(self, before: State, after: State) -> list[Change]:
-        moved = np.flatnonzero(before != after)
+        moved = np.flatnonzero(before != after).tolist()
         return [change for at in moved for change in self.changes(at, before[at], after[at])]
 
     def with_task(self, **fields: object) -> "Model":

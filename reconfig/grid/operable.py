@@ -120,7 +120,7 @@ def find_operable(
 
 
 def fed_buses(net: pandapowerNet, transmission: Flags) -> Flags:
-    """Flag the distribution buses that hold a source or a transformer from the transmission side."""
+    """Flag the distribution buses that hold a source, or are fed from the transmission side."""
     fed = np.zeros(len(net.bus), bool)
     fed[bus_rows(net, net.ext_grid["bus"])[net.ext_grid["in_service"].to_numpy(bool)]] = True
     fed[bus_rows(net, net.gen["bus"])[net.gen["slack"].to_numpy(bool)]] = True

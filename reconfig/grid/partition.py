@@ -5,6 +5,7 @@ paper's assignment cost is resistance times demand; to be losses too, it is scal
 representative flow, which makes it the tangent of r p^2 at that flow.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -54,17 +55,14 @@ def partition(model: Model, start: State, solver: str, seed: int) -> tuple[Ints,
     if not task.root.any():
         return cell, []
     notes = []
-    options = {"tolerance": _GAP} if solver == "exact" else {}
+    solve = partial(transport.solve, method=solver, seed=seed, tolerance=_GAP)
     try:
-        solution = transport.solve(
-            _problem(model, sides, start), method=solver, seed=seed, **options
-        )
+        solution = solve(_problem(model, sides, start))
     except InputError:
-        unrated = sides._replace(rating_mw=sides.rating_mw + np.inf)
-        solution = transport.solve(
-            _problem(model, unrated, start), method=solver, seed=seed, **options
-        )
+        solution = solve(_problem(model, sides._replace(rating_mw=sides.rating_mw + np.inf), start))
         notes.append("No partition fits the transmission ratings, so it was made without them.")
+    if solution.status == "iteration_limit":
+        notes.append(f"The partition by {solver!r} stopped at its iteration limit.")
     cell[sides.is_customer] = np.flatnonzero(sides.in_flow_graph)[solution.assignment]
     return cell, notes
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from reconfig.errors import InputError, listing
 from reconfig.grid.model import Model
 from reconfig.grid.operable import bus_rows
-from reconfig.radial.circuit import Floats, Ints, Phasors
+from reconfig.radial.circuit import Floats, Ints, Phasors, group_sums
 from reconfig.radial.periods import Series
 
 Profiles = Mapping[tuple[str, str], pd.DataFrame]
@@ -121,4 +121,4 @@ def consumption_mw(net: pandapowerNet, profiles: Profiles | None) -> Floats:
     if profiles and ("load", "p_mw") in profiles:
         p_mw.update(profiles["load", "p_mw"].mean())
     p_mw = (p_mw * net.load["scaling"]).where(net.load["in_service"].astype(bool), 0).clip(lower=0)
-    return np.bincount(bus_rows(net, net.load["bus"]), p_mw.to_numpy(float), len(net.bus))
+    return group_sums(bus_rows(net, net.load["bus"]), p_mw.to_numpy(float), len(net.bus))

@@ -24,6 +24,9 @@ SIDES = {
 }
 # On a 1 MVA base. Below this, rounding alone exceeds the tolerance of pandapower's Newton method.
 _LEAST_REACTANCE_PU = 5e-7
+# pandapower compiles its kernels in every process, for seconds. Only this many buses repay that.
+_WORTH_COMPILING = 50_000
+_FLOORED_TABLES = ("line", "impedance", "trafo")
 
 
 def run_power_flow(net: pandapowerNet, guess: Phasors | None = None) -> bool:
@@ -34,13 +37,20 @@ def run_power_flow(net: pandapowerNet, guess: Phasors | None = None) -> bool:
     """
     if _converges(net):
         return True
-    tables = {table: net[table] for table in ("line", "impedance")}
-    try:
-        if _add_reactance(net) and _converges(net):
+    with _least_reactance(net) as changed:
+        if changed and _converges(net):
             return True
         return guess is not None and _converges(
             net, init="auto", init_vm_pu=np.abs(guess), init_va_degree=np.angle(guess, deg=True)
         )
+
+
+@contextmanager
+def _least_reactance(net: pandapowerNet) -> Iterator[bool]:
+    """Give the branches of `net` a least reactance for a while. Yield whether any needed it."""
+    tables = {table: net[table] for table in _FLOORED_TABLES}
+    try:
+        yield _add_reactance(net)
     finally:
         net.update(tables)
 
@@ -48,7 +58,7 @@ def run_power_flow(net: pandapowerNet, guess: Phasors | None = None) -> bool:
 def estimate_angles(net: pandapowerNet) -> None:
     """Leave DC angles in the results of a network that diverged, for other states to start from."""
     options = net._options
-    with _quiet(), suppress(ArithmeticError, ValueError):
+    with _quiet(), _least_reactance(net), suppress(ArithmeticError, ValueError):
         pp.rundcpp(net)
     net._options = options
 
@@ -70,23 +80,33 @@ def _least_ohm_per_km(net: pandapowerNet) -> Floats:
 
 
 def _add_reactance(net: pandapowerNet) -> bool:
+    for table in _FLOORED_TABLES:
+        net[table] = net[table].copy()
     # The DC power flow that pandapower starts from divides by the reactance.
-    tiny = lacks_impedance(net) | (net.line["x_ohm_per_km"] == 0).to_numpy()
-    net.line = net.line.copy()
-    net.line.loc[tiny & (net.line["length_km"] == 0), "length_km"] = 1e-9
-    net.line.loc[tiny, "x_ohm_per_km"] = _least_ohm_per_km(net)[tiny]
-    net.impedance = net.impedance.copy()
-    least = _LEAST_REACTANCE_PU * net.impedance["sn_mva"]
-    short = net.impedance["xft_pu"].abs() < least
+    lines = lacks_impedance(net) | (net.line["x_ohm_per_km"] == 0).to_numpy()
+    net.line.loc[lines & (net.line["length_km"] == 0), "length_km"] = 1e-9
+    net.line.loc[lines, "x_ohm_per_km"] = _least_ohm_per_km(net)[lines]
+
+    least_pu = _LEAST_REACTANCE_PU * net.impedance["sn_mva"]
+    impedances = net.impedance["xft_pu"].abs() < least_pu
     for column in ("xft_pu", "xtf_pu"):
-        net.impedance.loc[short, column] = least[short]
-    return bool(tiny.any() or short.any())
+        net.impedance.loc[impedances, column] = least_pu[impedances]
+
+    least_percent = np.hypot(
+        100 * _LEAST_REACTANCE_PU * net.trafo["sn_mva"], net.trafo["vkr_percent"]
+    )
+    trafos = net.trafo["vk_percent"].abs() < least_percent
+    net.trafo.loc[trafos, "vk_percent"] = least_percent[trafos]
+    return bool(lines.any() or impedances.any() or trafos.any())
 
 
 def _converges(net: pandapowerNet, **options: object) -> bool:
     try:
         with _quiet():
-            pp.runpp(net, max_iteration=max(30, _own_iteration_limit(net)), **options)
+            iterations = max(30, _own_iteration_limit(net))
+            pp.runpp(
+                net, max_iteration=iterations, numba=len(net.bus) > _WORTH_COMPILING, **options
+            )
     except (pp.LoadflowNotConverged, ArithmeticError, np.linalg.LinAlgError):
         return False
     except (

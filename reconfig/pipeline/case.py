@@ -44,7 +44,9 @@ class Case:
 
 
 def prepare(original: pandapowerNet, options: Options, profiles: Profiles | None = None) -> Case:
-    checks = check_network(original, transmission_kv=options.transmission_kv)
+    checks = check_network(
+        original, transmission_kv=options.transmission_kv, switchable=options.switchable
+    )
     options.check_ids(original)
     if profiles is not None:
         profiles = checked_profiles(original, profiles)

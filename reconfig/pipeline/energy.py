@@ -57,7 +57,7 @@ def over_profiles(
     if energy.cross_check_kw > 1e-3 * energy.loss_after_mwh / energy.hours * 1e3:
         notes.append(
             f"The losses over the profiles differ from pandapower's by up to "
-            f"{energy.cross_check_kw:.3g} kW: the network holds something that only pandapower models."
+            f"{energy.cross_check_kw:.3g} kW: the network has a part that only it models."
         )
     return energy, violations
 

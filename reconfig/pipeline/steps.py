@@ -14,7 +14,7 @@ from reconfig.pipeline.case import Case, TooFewOperations, prepare
 from reconfig.pipeline.options import Options
 from reconfig.pipeline.validator import Validator
 from reconfig.radial import forest, periods, restoration, search
-from reconfig.radial.circuit import CLOSED, State, Task, operation_count
+from reconfig.radial.circuit import CLOSED, State, Task, group_sums, operation_count
 from reconfig.radial.stopping import Stop, stopping
 from reconfig.result import Result
 
@@ -108,7 +108,7 @@ def run(
     progress: Progress | None = None,
     hints: Sequence[State] = (),
 ) -> tuple[Result, State, Case]:
-    """Do the work of `solve`; studies get the plan's state and case too, and may hint at starts."""
+    """Do the work of `solve`. Studies get the state and the case too, and may add starts."""
     stages = _Stages(progress)
     with stopping(options.time_limit_s) as stop:
         stages.begin("split")
@@ -167,7 +167,7 @@ def _refine(case: Case, starts: list[State], stop: Stop) -> list[State]:
             return search.refine(task, affordable, seed, stop)
         load = consumption_mw(case.net, case.profiles) / converted.base_mva
         return restoration.restore(
-            task, starts, np.bincount(converted.bus_node, load, len(cut_off)), seed, stop
+            task, starts, group_sums(converted.bus_node, load, len(cut_off)), seed, stop
         )
 
     if case.series is None:

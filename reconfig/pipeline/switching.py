@@ -47,7 +47,7 @@ def switching_table(case: Case, final: State, notes: list[str]) -> pd.DataFrame:
                 rows[-1] |= _figures(case, state)
             if new == CLOSED and joined:
                 rows[-1] |= _parallel_flags(case, joined)
-        if checked:
+        if checked and not case.dark_buses(state).any():  # a dark customer is no saving
             rows[-1]["saving_kw"] = case.losses_before_kw.sum() - rows[-1]["loss_kw"]
 
     for table in ("line", "switch"):

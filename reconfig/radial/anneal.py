@@ -26,20 +26,22 @@ from reconfig.radial.trial import (
     violation_at_stake,
 )
 
-_NEGLIGIBLE = 10.0  # an opening this many temperatures above the best is never drawn
 _LOOP_OVERHEAD = 20  # work to trace a loop, in units of one opening priced
 _TYPICAL_VIOLATION = 0.01
+_MOST_TRIES = 10
+_FEWEST_SWEEPS, _MOST_SWEEPS = 10, 600
 
 
 class Schedule(NamedTuple):
     """Temperatures are shares of the cost of the worst exchange on a typical loop of the group."""
 
-    group_size: int
-    sweeps: int
-    hottest: float  # a pass starts between a quarter of this and this
+    largest_group: int  # each pass draws its size from a quarter of this up to this
+    sweeps_per_tie: float
+    hottest: float  # and its first temperature likewise
     coldest: float
     violation_weight: float  # ranks states that violate limits
     tolerance: float  # a smaller gain is rounding
+    budgeted: bool
     spare_operations: int
 
 
@@ -59,19 +61,24 @@ def improve(trial: Trial, regions: Regions, batch: Ints, plan: Schedule, stop: F
     outcome = np.zeros((len(batch), 2))
     ties, queue = np.empty_like(trial.journal), np.empty_like(trial.journal)
     seen = np.zeros(len(queue), np.bool_)
-    for index, region in enumerate(batch):
+    for index in range(len(batch)):
+        region = batch[index]
         random.seed(regions.seed[region])
         chains = regions.chains[regions.first[region] : regions.first[region + 1]]
         enter(trial, chains, plan.spare_operations)
-        _descend(trial, chains[trial.tree.opening[chains] >= 0], plan, stop)
+        _settle(trial, ties[: _gather(trial, chains, ties, queue, seen)], plan, stop)
         last_work = trial.counters[WORK] + regions.work[region]
         for _ in range(regions.passes[region]):
             if trial.counters[WORK] >= last_work or stop[0]:
                 break
-            count = _gather(trial, chains, ties[: plan.group_size], queue, seen)
+            size = int(plan.largest_group * 0.25 ** random.random())
+            if plan.budgeted and random.random() < 0.25:
+                size = len(ties)  # any tie may have to give up its operations for another
+            count = _gather(trial, chains, ties[:size], queue, seen)
             _cool(trial, ties[:count], plan, stop)
-            _descend(trial, ties[:count], plan, stop)
-        _descend(trial, chains[trial.tree.opening[chains] >= 0], plan, stop)
+            _settle(trial, ties[:count], plan, stop)
+        if regions.passes[region]:
+            _settle(trial, ties[: _gather(trial, chains, ties, queue, seen)], plan, stop)
         outcome[index, 0], outcome[index, 1] = trial.tally[LOSS], trial.tally[VIOLATION]
     return outcome
 
@@ -116,34 +123,45 @@ def _gather(trial: Trial, region: Ints, ties: Ints, queue: Ints, seen: Flags) ->
     return count
 
 
-@lean_kernel
+@inlined_kernel
 def _price_loop(trial: Trial, tie: int) -> tuple[int, int, int, int]:
     """Trace and price a tie's loop. Return its split, length, openings, and the cheapest one."""
     chains, loop = trial.chains, trial.loop
     split, length = exchange.trace(chains, trial.tree, loop, tie)
     count = exchange.price(chains, trial.model, trial.tree, loop, length)
     trial.counters[WORK] += _LOOP_OVERHEAD + count * len(trial.model.weight)
-    most = trial.tally[SPARE_OPERATIONS] + chains.opening_operations[trial.tree.opening[tie]]
+    present = chains.opening_operations[trial.tree.opening[tie]]
+    spare, toll = trial.tally[SPARE_OPERATIONS], trial.toll[0]
     cheapest, least = 0, np.inf
     for index in range(count):
-        if chains.opening_operations[loop.openings[index]] > most:
-            loop.change[index] = np.inf
+        extra = chains.opening_operations[loop.openings[index]] - present
+        loop.change[index] = loop.change[index] + toll * extra if extra <= spare else np.inf
         if loop.change[index] < least:
             cheapest, least = index, loop.change[index]
     return split, length, count, cheapest
 
 
 @inlined_kernel
+def _likelihood(change: float, coldness: float) -> float:
+    """Approximate exp(-x) by (1 - x / 8) ** 8, which is several times quicker."""
+    weight = max(1.0 - 0.125 * coldness * change, 0.0)
+    weight *= weight
+    weight *= weight
+    return weight * weight
+
+
+@inlined_kernel
 def _draw(change: Floats, count: int, cheapest: int, temperature: float) -> int:
     """Draw an opening with the Boltzmann probability of its change in losses."""
-    total, choice, least = 1.0, cheapest, change[cheapest]
+    total, least, coldness = 0.0, change[cheapest], 1.0 / temperature
     for index in range(count):
-        if change[index] - least < _NEGLIGIBLE * temperature and index != cheapest:
-            weight = np.exp((least - change[index]) / temperature)
-            total += weight
-            if random.random() * total < weight:
-                choice = index
-    return choice
+        total += _likelihood(change[index] - least, coldness)
+    total *= random.random()
+    for index in range(count):
+        total -= _likelihood(change[index] - least, coldness)
+        if total < 0.0:
+            return index
+    return cheapest
 
 
 @inlined_kernel
@@ -173,16 +191,41 @@ def _loop_scale(trial: Trial, ties: Ints, plan: Schedule) -> float:
 
 
 @lean_kernel
+def _best_gain(trial: Trial, ties: Ints, spare_operations: float) -> float:
+    """Return the largest gain per operation of the exchanges that need more operations."""
+    chains, loop, best = trial.chains, trial.loop, 0.0
+    for tie in ties:
+        length = exchange.trace(chains, trial.tree, loop, tie)[1]
+        present = chains.opening_operations[trial.tree.opening[tie]]
+        count = exchange.price(chains, trial.model, trial.tree, loop, length)
+        trial.counters[WORK] += _LOOP_OVERHEAD + count * len(trial.model.weight)
+        for index in range(count):
+            extra = chains.opening_operations[loop.openings[index]] - present
+            if 0 < extra <= spare_operations:
+                best = max(best, -loop.change[index] / extra)
+    return best
+
+
+@lean_kernel
 def _cool(trial: Trial, ties: Ints, plan: Schedule, stop: Flags) -> None:
     scale = _loop_scale(trial, ties, plan)
     temperature = scale * plan.hottest * 0.25 ** random.random()
-    cooling = (scale * plan.coldest / temperature) ** (1.0 / plan.sweeps)
+    # Under a budget a toll frees the operations that gain least. It falls as the pass cools.
+    toll, coldest = 0.0, scale * plan.coldest
+    if plan.budgeted and random.random() < 0.6:
+        toll = _best_gain(trial, ties, np.inf) * 4.0 ** random.random()
+    if toll > plan.tolerance:
+        temperature = 0.6 * toll * 0.25 ** random.random()
+        coldest = 0.1 * temperature
+    sweeps = min(max(int(plan.sweeps_per_tie * len(ties)), _FEWEST_SWEEPS), _MOST_SWEEPS)
+    cooling = (coldest / temperature) ** (1.0 / sweeps)
     # Limits start soft, so that the search can cross states that violate them, and harden.
     weight = temperature / _TYPICAL_VIOLATION * 100.0 ** random.random()
     limited = len(trial.limits.source) > 0
-    for _ in range(plan.sweeps):
+    for sweep in range(sweeps):
         if stop[0]:
             return
+        trial.toll[0] = toll * (1.0 - 0.75 * sweep / sweeps)
         for slot in range(len(ties)):
             split, length, count, cheapest = _price_loop(trial, ties[slot])
             reach, threshold = temperature, np.inf
@@ -202,25 +245,41 @@ def _cool(trial: Trial, ties: Ints, plan: Schedule, stop: Flags) -> None:
 
 @lean_kernel
 def _descend(trial: Trial, ties: Ints, plan: Schedule, stop: Flags) -> None:
-    """Make exchanges that gain until none is left, then return to the best state seen."""
+    """Make exchanges that gain until none is left."""
     loop, slot, settled = trial.loop, 0, 0
+    limited = len(trial.limits.source) > 0
     while settled < len(ties) and not stop[0]:
         split, length, count, choice = _price_loop(trial, ties[slot])
-        reward = 0.0
-        if len(trial.limits.source):
-            reward = plan.violation_weight * violation_at_stake(trial, False)
+        reward = plan.violation_weight * violation_at_stake(trial, False) if limited else 0.0
         settled += 1
-        while loop.change[choice] < reward - plan.tolerance:
+        # Violations are differences of large numbers, hence the wider tolerance.
+        threshold = -plan.tolerance - 1e-9 * reward
+        for _ in range(_MOST_TRIES):
             moves = loop.openings[choice] != trial.tree.opening[ties[slot]]
-            # Violations are differences of large numbers, hence the wider tolerance.
-            threshold = -plan.tolerance - 1e-9 * reward
             if moves and attempt(trial, split, length, choice, plan.violation_weight, threshold):
                 ties[slot], settled = loop.ends[loop.places[choice]] >> 1, 0
                 _keep_if_best(trial, plan)
                 break
-            loop.change[choice] = np.inf
-            for index in range(count):
-                if loop.change[index] < loop.change[choice]:
-                    choice = index
+            # A limit bars the cheapest opening or asks for a dearer one: try those nearest.
+            loop.change[choice], nearest = np.inf, np.inf
+            for index in range(count if limited else 0):
+                if loop.change[index] < reward and abs(loop.change[index]) < nearest:
+                    choice, nearest = index, abs(loop.change[index])
+            if nearest == np.inf:
+                break
         slot = (slot + 1) % len(ties)
+
+
+@lean_kernel
+def _settle(trial: Trial, ties: Ints, plan: Schedule, stop: Flags) -> None:
+    """Descend to a local optimum, then return to the best state seen.
+
+    A budget goes to the largest gains first: a toll just below the largest keeps the rest out.
+    """
+    toll = np.inf
+    while toll > 0.0:
+        gain = _best_gain(trial, ties, trial.tally[SPARE_OPERATIONS]) if plan.budgeted else 0.0
+        toll = 0.7 * min(gain, toll) if min(gain, toll) > plan.tolerance else 0.0
+        trial.toll[0] = toll
+        _descend(trial, ties, plan, stop)
     revert(trial)

@@ -20,12 +20,14 @@ from reconfig.radial.circuit import (
     TAIL_OPEN,
     Flags,
     Floats,
+    Ints,
     Phasors,
     State,
     Task,
     cheapest_opening,
     dot,
     kernel,
+    lean_kernel,
     square,
     switchable,
 )
@@ -47,16 +49,14 @@ class Prices(NamedTuple):
 
 
 class Switches(NamedTuple):
-    """By branch."""
-
-    movable: Flags
-    opening: State  # the open state that takes the fewest operations
+    movable: Ints  # branches
+    opening: State  # by branch: the open state that takes the fewest operations
     key: np.ndarray  # branches x 4 random words; a state's hash is the sum of its own
 
 
 def list_switches(task: Task) -> Switches:
     keys = np.random.default_rng(0).integers(2**63, size=task.operations.shape)
-    return Switches(switchable(task), cheapest_opening(task), keys)
+    return Switches(np.flatnonzero(switchable(task)), cheapest_opening(task), keys)
 
 
 class Verdict(NamedTuple):
@@ -90,22 +90,25 @@ def explore(
     """Solve at most `budget` states, starting with the rows of `seeds`. Return them with their
     verdicts: whether they violate a limit, and their scores."""
     states = np.empty((budget + len(seeds), seeds.shape[1]), np.int8)
-    states[: len(seeds)] = seeds
+    for seed in range(len(seeds)):
+        _copy(seeds[seed], states[seed])
     queue = [(-np.inf, seed, -1, -1, 0) for seed in range(len(seeds))]
-    seen = {np.int64(-1)}
-    shedding = ((prices.dark > 0) & (prices.dark < np.inf)).any()
+    seen = {-1}
+    shedding = False
+    for price in prices.dark:
+        shedding |= 0 < price < np.inf
     violated, score = np.ones(len(states), np.bool_), np.full(len(states), np.inf)
     best_verdict, count = Verdict(True, np.inf), len(seeds)
     while queue and count < len(states) and not stop[0]:
         _, parent, to_close, to_open, how = heapq.heappop(queue)
         state = states[count]
-        state[:] = states[parent]
+        _copy(states[parent], state)
         if to_close >= 0:
             state[to_close] = CLOSED
         if to_open >= 0:
             state[to_open] = how
         if shedding:
-            _settle(task, switches, state, to_close if how == _ONE_SECTION else -1)
+            _settle(task, switches, state, to_close, how == _ONE_SECTION)
         key = 0
         for branch in range(len(state)):
             key += switches.key[branch, state[branch]]
@@ -126,19 +129,25 @@ def explore(
     return states[:count], violated[:count], score[:count]
 
 
+@lean_kernel
+def _copy(source: State, target: State) -> None:
+    for branch in range(len(source)):  # assigning a slice takes seconds to compile
+        target[branch] = source[branch]
+
+
 @kernel
-def _settle(task: Task, switches: Switches, state: State, picking_up: int) -> None:
-    """Leave the dark parts as they were found. Closing `picking_up` lights one section only."""
+def _settle(task: Task, switches: Switches, state: State, closed: int, one_section: bool) -> None:
+    """Leave the dark parts as they were found, and let `closed` light `one_section` only."""
     graph, sources = task.circuit.graph, task.circuit.kind == SLACK
-    if picking_up >= 0:
-        state[picking_up] = OFF
+    if one_section:
+        state[closed] = OFF
         lit = forest.reach(graph, state, sources).reached
-        for branch in np.flatnonzero(switches.movable & (state == CLOSED)):
-            if not lit[graph.node[2 * branch]]:
+        for branch in switches.movable:
+            if state[branch] == CLOSED and not lit[graph.node[2 * branch]]:
                 state[branch] = switches.opening[branch]
-        state[picking_up] = CLOSED
+        state[closed] = CLOSED
     lit = forest.reach(graph, state, sources).reached
-    for branch in np.flatnonzero(switches.movable):
+    for branch in switches.movable:
         if not lit[graph.node[2 * branch]] and not lit[graph.node[2 * branch + 1]]:
             state[branch] = task.found[branch]
 
@@ -150,13 +159,13 @@ def neighbours(
     """List the neighbours of a solved state, priced with load currents held fixed."""
     circuit, node = task.circuit, task.circuit.graph.node
     walk = forest.reach(circuit.graph, state, task.root | task.upstream | (circuit.kind == SLACK))
-    step = np.argmax(task.loads.weight)
+    step = int(np.argmax(task.loads.weight))
     current, drop, path, depth, dark = _radial_flows(task, prices, walk, flows.voltage[step], step)
     spare = task.max_operations
     for branch in range(len(state)):
         spare -= task.operations[branch, state[branch]]
     moves = [(0.0, 0, 0, 0) for _ in range(0)]
-    for branch in np.flatnonzero(switches.movable):
+    for branch in switches.movable:
         tail, head = node[2 * branch], node[2 * branch + 1]
         if flows.supplied[tail] != flows.supplied[head]:
             unlit = head if flows.supplied[tail] else tail
@@ -167,7 +176,7 @@ def neighbours(
         if state[branch] == CLOSED:
             below = head if walk.parent[head] == 2 * branch + 1 else tail
             if dark[below] < np.inf:
-                moves.append((dark[below], -1, branch, np.int64(switches.opening[branch])))
+                moves.append((dark[below], -1, branch, switches.opening[branch] + 0))
             continue
         near, far = tail, head
         fork_tail, fork_head = tail, head
@@ -184,8 +193,7 @@ def neighbours(
             below, pull = near, 2.0 * (drop[far] - drop[near])
             while below != fork:
                 change = dot(pull, current[below]) + resistance * square(current[below])
-                if switches.movable[walk.parent[below] >> 1]:
-                    _add_openings(task, moves, change, branch, walk.parent[below] >> 1, left)
+                _add_openings(task, moves, change, branch, walk.parent[below] >> 1, left)
                 below = node[walk.parent[below] ^ 1]
             near, far = far, near
     return moves
@@ -208,10 +216,10 @@ def _radial_flows(
     """Return by node: the current below it, the resistive drop, the resistance and the number of
     branches above it, and the cost of leaving all below it dark."""
     node = task.circuit.graph.node
-    current = task.loads.demand[step].conj() / np.maximum(np.abs(voltage), 0.5)
-    drop, path = np.zeros_like(current), np.zeros(len(current))
+    current, drop, path = np.zeros_like(voltage), np.zeros_like(voltage), np.zeros(len(voltage))
     depth, dark = np.zeros(len(current), np.int64), prices.dark.copy()
     for here in walk.order[::-1]:
+        current[here] += task.loads.demand[step, here].conjugate() / max(abs(voltage[here]), 0.5)
         if walk.parent[here] >= 0:
             current[node[walk.parent[here] ^ 1]] += current[here]
             dark[node[walk.parent[here] ^ 1]] += dark[here]

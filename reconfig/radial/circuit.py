@@ -19,11 +19,13 @@ CLOSED, TAIL_OPEN, HEAD_OPEN, OFF = range(4)
 LOAD, GENERATOR, SLACK = range(3)
 FORBIDDEN = -1
 
-kernel: Any = numba.njit(cache=True, nogil=True, error_model="numpy")
-# For kernels that allocate nothing: counting references to a named tuple's arrays on every call
-# would cost more than their work.
-lean_kernel: Any = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
-inlined_kernel: Any = numba.njit(cache=True, error_model="numpy", _nrt=False, forceinline=True)
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+kernel: Any = numba.njit(cache=True, nogil=True, **_OPTIONS)
+# The next two are for kernels that allocate nothing and are called from other kernels only (from
+# Python they crash). They skip the Python wrapper, which is most of the time to compile, and the
+# counting of references to a named tuple's arrays, which would be most of the time to run.
+lean_kernel: Any = numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)
+inlined_kernel: Any = numba.njit(_nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
 
 class Graph(NamedTuple):
@@ -97,6 +99,10 @@ class Task(NamedTuple):
 def group_starts(group: Ints, group_count: int) -> Ints:
     """Return where each group starts once items are sorted by group, and where the last ends."""
     return np.concatenate([[0], np.cumsum(np.bincount(group, minlength=group_count))])
+
+
+def group_sums(group: Ints, values: Floats, group_count: int) -> Floats:
+    return np.bincount(group, values, group_count).astype(float)
 
 
 def operation_count(task: Task, state: State) -> int:

@@ -26,7 +26,7 @@ Block = tuple[complex, complex]
 
 
 class Factors(NamedTuple):
-    """The matrix, then its LU factors. Block `end` is in row `node[end]`, column `node[end ^ 1]`."""
+    """A matrix, then its LU factors. Block `end` is at row `node[end]`, column `node[end ^ 1]`."""
 
     node: Ints  # as in Graph, followed by the ends that elimination fills in
     pivots: Ints
@@ -40,7 +40,7 @@ class Factors(NamedTuple):
 @kernel
 def analyse(graph: Graph, state: State, unknown: Flags) -> Factors:
     """Choose the order in which to eliminate the `unknown` nodes, and make room for the fill."""
-    room = 64
+    room = len(unknown) + 64
     while True:
         fits, factors = _analyse_within(graph, state, unknown, room)
         if fits:
@@ -51,7 +51,6 @@ def analyse(graph: Graph, state: State, unknown: Flags) -> Factors:
 @kernel
 def _analyse_within(graph: Graph, state: State, unknown: Flags, room: int) -> tuple[bool, Factors]:
     node_count, end_count = len(unknown), len(graph.node)
-    room += end_count
     node, following = np.empty(end_count + room, np.int64), np.empty(end_count + room, np.int64)
     ends, targets = np.empty(end_count + room, np.int64), np.empty(4 * room, np.int64)
     pivots, first = np.empty(node_count, np.int64), np.zeros(node_count + 1, np.int64)

@@ -2,13 +2,14 @@
 
 With load currents fixed, the losses are the sum of r |J|^2 over the branch currents J. But loads
 respond to voltage, and that misranks close calls. So a second flow W, the adjoint of the power
-flow, rides along with J. Sending (dJ, dW) round a loop of impedance z = r + jx changes the losses by
+flow, rides along with J. Sending (dJ, dW) round a loop of impedance z = r + jx adds losses of
 
     <price, dJ> + <rise, dW> + r |dJ|^2 - <dW, z dJ>
 
 where `price` and `rise` sum the steps in marginal losses and in voltage round the loop. Both come
 from the AC solution of the whole network, so the model is exact to first order, and a loop through
-two substations is charged the difference of their transmission prices.
+two substations is charged the difference of their transmission prices. Those prices follow the
+load that has moved, through `coupling`.
 """
 
 from typing import NamedTuple
@@ -24,10 +25,12 @@ from reconfig.radial.circuit import (
     SLACK,
     TAIL_OPEN,
     Floats,
+    Ints,
     Phasors,
     State,
     Task,
 )
+from reconfig.radial.coupling import Coupling
 from reconfig.radial.powerflow import Flows, loss_prices
 
 
@@ -41,6 +44,8 @@ class Estimate(NamedTuple):
     current_to_open: Phasors  # by opening: the chain's dJ when it is open there
     adjoint_to_open: Phasors
     opening_cost: Floats
+    source: Ints  # by chain end: its row in `modes`
+    modes: Phasors  # of the transmission side; see `coupling`
 
 
 class Segments(NamedTuple):
@@ -54,7 +59,12 @@ class Segments(NamedTuple):
 
 
 def estimate(
-    task: Task, contraction: Contraction, state: State, flows: list[Flows], operation_cost: float
+    task: Task,
+    contraction: Contraction,
+    coupling: Coupling,
+    state: State,
+    flows: list[Flows],
+    operation_cost: float,
 ) -> tuple[Estimate, Segments]:
     """Linearise at `state`, whose solution at each load step is in `flows`."""
     circuit, chains, members = task.circuit, contraction.chains, contraction.members
@@ -76,7 +86,7 @@ def estimate(
     adjoint = np.where(closed, adjoint * turn[:, head], stub_adjoint)
 
     starts = members.indptr[:-1]
-    impedance = 1 / np.add.reduceat(series, starts)
+    impedance = np.reciprocal(np.add.reduceat(series, starts))
     current = np.add.reduceat(current * members.data, starts, axis=1)
     adjoint = np.add.reduceat(adjoint * members.data, starts, axis=1)
     near, far, closed = chains.segment_node[::2], chains.segment_node[1::2], closed[starts]
@@ -88,14 +98,18 @@ def estimate(
     opening = contraction.opening_branch, contraction.opening_state
     open_current, open_adjoint = _stub_flows(task, *opening, voltage, price)
     saved = task.loads.weight @ _charging_cost(task, contraction.opening_branch, voltage, price)
+    source = source_rows(contraction, coupling)
+    upstream_resistance = coupling.remainder[source].reshape(-1, 2).sum(axis=1)
     model = Estimate(
         task.loads.weight,
-        np.add.reduceat(impedance, chains.first_segment[:-1]),
+        np.add.reduceat(impedance, chains.first_segment[:-1]) + upstream_resistance,
         _along_chains(contraction, price_step, price),
         _along_chains(contraction, rise, voltage),
         np.ascontiguousarray(sign * open_current - current[:, segment]),
         np.ascontiguousarray(sign * open_adjoint - adjoint[:, segment]),
         operation_cost * chains.opening_operations - saved * (contraction.opening_state == OFF),
+        source,
+        coupling.modes,
     )
     return model, Segments(turn, voltage, impedance, *map(np.ascontiguousarray, (current, rise)))
 
@@ -136,6 +150,11 @@ def _along_chains(contraction: Contraction, steps: Phasors, potential: Phasors) 
     at_ends = potential[:, end_nodes(contraction)] * (chains.graph.node == GROUND)
     total = np.add.reduceat(steps, chains.first_segment[:-1], axis=1)
     return np.ascontiguousarray(total + at_ends[:, ::2] - at_ends[:, 1::2])
+
+
+def source_rows(contraction: Contraction, coupling: Coupling) -> Ints:
+    """Return, by chain end, the row in `coupling` of the substation whose source is there."""
+    return coupling.row[end_nodes(contraction)] * (contraction.chains.graph.node == GROUND)
 
 
 def end_nodes(contraction: Contraction) -> np.ndarray:

@@ -16,7 +16,6 @@ from reconfig.radial.circuit import (
     inlined_kernel,
     kernel,
     lean_kernel,
-    square,
 )
 from reconfig.radial.estimate import Estimate
 
@@ -30,7 +29,7 @@ class Tree(NamedTuple):
     adjoint: Phasors
 
     def copy(self) -> "Tree":
-        return Tree(*(array.copy() for array in self))
+        return Tree._make(array.copy() for array in self)
 
 
 class Loop(NamedTuple):
@@ -41,6 +40,8 @@ class Loop(NamedTuple):
     places: Ints  # by opening: where its chain is in `ends`
     change: Floats  # by opening: the change in losses
     depth: Ints  # by junction; -1 between uses
+    tops: Ints  # the chain ends at the fork: on the tail's side, and on the head's
+    modes: Phasors  # steps x modes: the load moved so far, as the transmission side sees it
 
 
 def plant(contraction: Contraction, state: State, step_count: int) -> Tree:
@@ -63,7 +64,7 @@ def with_openings(contraction: Contraction, state: State, opening: Ints) -> Stat
 
 
 @kernel
-def make_loop(chains: Chains) -> Loop:
+def make_loop(chains: Chains, model: Estimate) -> Loop:
     opening_count = len(chains.opening_chain)
     return Loop(
         np.empty(len(chains.first_segment), np.int64),
@@ -71,6 +72,8 @@ def make_loop(chains: Chains) -> Loop:
         np.empty(opening_count, np.int64),
         np.empty(opening_count),
         np.full(len(chains.graph.first), -1),
+        np.empty(2, np.int64),
+        np.zeros((len(model.weight), model.modes.shape[1]), np.complex128),
     )
 
 
@@ -96,6 +99,10 @@ def trace(chains: Chains, tree: Tree, loop: Loop, tie: int) -> tuple[int, int]:
         loop.ends[length] = parent[junction] ^ 1
         junction = node[parent[junction] ^ 1]
         length += 1
+    loop.tops[0], loop.tops[1] = (
+        loop.ends[length - 1 if length > split else 0],
+        loop.ends[split - 1] ^ 1,
+    )
     return split, length
 
 
@@ -115,7 +122,8 @@ def price(chains: Chains, model: Estimate, tree: Tree, loop: Loop, length: int) 
         weight = model.weight[step]
         if weight == 0.0:
             continue
-        loop_price = loop_rise = 0j
+        loop_price, stiffness = _transmission_response(model, loop, step)
+        loop_rise, stiffness = 0j, stiffness + complex(impedance.real, impedance.real)
         for place in range(length):
             chain, sign = loop.ends[place] >> 1, 1.0 - 2.0 * (loop.ends[place] & 1)
             z, current = model.impedance[chain], tree.current[step, chain]
@@ -132,11 +140,29 @@ def price(chains: Chains, model: Estimate, tree: Tree, loop: Loop, length: int) 
                 adjoint = model.adjoint_to_open[step, opening] - adjoint_now
                 loop.change[index] += weight * (
                     dot(along_price, current)
-                    + impedance.real * square(current)
+                    + dot(_by_parts(stiffness, current), current)
                     + dot(along_rise - impedance * current, adjoint)
                 )
                 index += 1
     return count
+
+
+@inlined_kernel
+def _transmission_response(model: Estimate, loop: Loop, step: int) -> tuple[complex, complex]:
+    """Return how the price round the loop has changed as load moved, and the loop's resistance
+    on the transmission side to active (real part) and reactive (imaginary part) current."""
+    drawing, relieved = model.source[loop.tops[0]], model.source[loop.tops[1]]
+    price_change = resistance = 0j
+    for mode in range(model.modes.shape[1] if drawing != relieved else 0):
+        across = model.modes[drawing, mode] - model.modes[relieved, mode]
+        price_change += _by_parts(across, loop.modes[step, mode])
+        resistance += _by_parts(across, across)
+    return _scaled(price_change, 2.0), resistance
+
+
+@lean_kernel
+def _by_parts(left: complex, right: complex) -> complex:
+    return complex(left.real * right.real, left.imag * right.imag)
 
 
 @lean_kernel
@@ -148,6 +174,7 @@ def _scaled(value: complex, factor: float) -> complex:
 def reroute(model: Estimate, tree: Tree, loop: Loop, length: int, place: int, opening: int) -> None:
     """Make `opening`, which is at `place`, the loop's only one, and shift the flows to match."""
     opened = loop.ends[place]
+    drawing, relieved = model.source[loop.tops[opened & 1]], model.source[loop.tops[~opened & 1]]
     for step in range(len(model.weight)):
         current = model.current_to_open[step, opening] - tree.current[step, opened >> 1]
         adjoint = model.adjoint_to_open[step, opening] - tree.adjoint[step, opened >> 1]
@@ -156,6 +183,9 @@ def reroute(model: Estimate, tree: Tree, loop: Loop, length: int, place: int, op
             sign = 1.0 - 2.0 * ((end ^ opened) & 1)
             tree.current[step, end >> 1] += _scaled(current, sign)
             tree.adjoint[step, end >> 1] += _scaled(adjoint, sign)
+        for mode in range(model.modes.shape[1] if drawing != relieved else 0):
+            across = model.modes[drawing, mode] - model.modes[relieved, mode]
+            loop.modes[step, mode] += _by_parts(across, current)
     for index in range(length):
         tree.opening[loop.ends[index] >> 1] = -1
     tree.opening[opened >> 1] = opening

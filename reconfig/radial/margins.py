@@ -88,7 +88,7 @@ def margins(
         return margin * np.where(np.isfinite(margin) & (margin > 0), trust, 1.0)
 
     node = contraction.chains.segment_node
-    step, excess, slope = _watch(task, contraction, state, flows, segments, current)
+    watch_step, excess, slope = _watch(task, contraction, state, flows, segments, current)
     return Margins(
         np.ascontiguousarray(segments.voltage[:, end_nodes(contraction)]),
         segments.impedance,
@@ -97,7 +97,7 @@ def margins(
         np.ascontiguousarray(np.maximum(np.abs(segments.current) + usable(spare), 1e-12)),
         np.ascontiguousarray((vm - usable(below))[:, node]),
         np.ascontiguousarray((vm + usable(above))[:, node]),
-        step,
+        watch_step,
         -usable(-excess),
         slope,
     )

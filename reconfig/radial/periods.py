@@ -69,7 +69,8 @@ def reduce(task: Task, series: Series) -> Loads:
     size = member.sum(axis=1)
     centres = sum(member[:, steps] @ series.demand(steps) for steps in chunks) / size[:, None]
     loads = task.loads._replace(demand=centres, weight=size / series.step_count)
-    return _with_steps(loads, series, {sums[:, 0].real.argmax(), sums[:, 0].real.argmin()})
+    total = sums[:, 0].real
+    return _with_steps(loads, series, {int(total.argmax()), int(total.argmin())})
 
 
 def optimise(

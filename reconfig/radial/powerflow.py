@@ -221,7 +221,9 @@ def power_flow(circuit: Circuit, limits: Limits, loads: Loads, state: State) -> 
     scratch = np.empty(node_count, np.complex128)
     for step in range(step_count):
         for here in range(node_count):
-            if supplied[here]:
+            if circuit.kind[here] == SLACK:
+                voltage[step, here] = circuit.setpoint[here]
+            elif supplied[here]:
                 voltage[step, here] = loads.guess[here]
         if _newton(circuit, state, loads.demand[step], voltage[step], factors, scratch):
             loss[step], violation[step] = _measure(circuit, limits, state, supplied, voltage[step])

@@ -7,7 +7,7 @@ import numpy as np
 
 from reconfig.radial import anneal, exchange, trial
 from reconfig.radial.bestfirst import Prices
-from reconfig.radial.chains import contract
+from reconfig.radial.chains import GROUND, contract
 from reconfig.radial.circuit import (
     Flags,
     Floats,
@@ -17,16 +17,15 @@ from reconfig.radial.circuit import (
     group_starts,
     operation_count,
 )
-from reconfig.radial.estimate import estimate
+from reconfig.radial.coupling import couple
+from reconfig.radial.estimate import estimate, source_rows
 from reconfig.radial.margins import margins, no_margins
 from reconfig.radial.powerflow import LEAST_VIOLATION, Flows
 
-_GROUP_SIZE = 24
-_SWEEPS = 30
-_HOTTEST = 0.02
-_COLDEST = 1e-4
-_WORK_PER_TIE = 500_000
-_PASSES_PER_TIE = 6
+_LARGEST_GROUP = 72
+_BASE_WORK = 8_000_000
+_WORK_PER_TIE = 80_000
+_PASSES_PER_TIE = 4
 # Fixed, so that a plan does not depend on the number of cores.
 _BATCHES = 16
 
@@ -34,6 +33,8 @@ _BATCHES = 16
 class Round(NamedTuple):
     effort: float = 0.0  # share of the usual annealing work; with none the round only descends
     trust: float | None = None  # share of each limit's margin to use; None ignores limits
+    whole: bool = False  # one slow pass over all of each region, to settle its large features
+    damping: float = 0.0  # overstates the cost of moving load, so that only sure gains are taken
 
 
 class Exchanger:
@@ -43,8 +44,19 @@ class Exchanger:
         self._task, self._prices, self._pool, self._stop = task, prices, pool, stop
         self._random = np.random.default_rng(seed)
         self._contraction = contract(task)
+        self._coupling = couple(task)
+        self._region = self._joined_by_transmission()
         self._troubled = np.zeros(len(self._contraction.region), bool)
         self._budgeted = task.max_operations < task.operations.max(axis=1).sum()
+
+    def _joined_by_transmission(self) -> Ints:
+        """Join the regions that can move load between substations: they share its prices."""
+        region, graph = self._contraction.region, self._contraction.chains.graph
+        ends = np.flatnonzero(graph.node == GROUND)
+        source = source_rows(self._contraction, self._coupling)[ends]
+        fed_from = np.unique(np.column_stack([region[ends >> 1], source]), axis=0)[:, 0]
+        shares = np.bincount(fed_from)[region] > 1
+        return np.unique(np.where(shares, -1, region), return_inverse=True)[1]
 
     @property
     def has_choices(self) -> bool:
@@ -53,21 +65,28 @@ class Exchanger:
     def improve(self, state: State, flows: list[Flows], kind: Round) -> State:
         """Return the best state found from `state`, whose solution at each step is in `flows`."""
         task, contraction, prices = self._task, self._contraction, self._prices
-        model, segments = estimate(task, contraction, state, flows, prices.operation)
+        model, segments = estimate(
+            task, contraction, self._coupling, state, flows, prices.operation
+        )
+        model = model._replace(
+            impedance=model.impedance + kind.damping * model.impedance.real,
+            modes=model.modes * (1 + kind.damping) ** 0.5,
+        )
         limits = no_margins()
         if kind.trust is not None:
             limits = margins(task, contraction, state, flows, segments, kind.trust)
         start = exchange.plant(contraction, state, len(flows))
         # A switching budget or a transmission limit is shared, so it joins all regions into one.
         joined = self._budgeted or len(limits.watch_step) > 0
-        region = np.zeros_like(contraction.region) if joined else contraction.region
+        region = np.zeros_like(self._region) if joined else self._region
         ties = np.bincount(region, start.opening >= 0).astype(int)
-        plan = self._schedule(state, int(ties.sum()))
+        plan = self._schedule(state, kind, int(ties.sum()))
+        passes = 1 if kind.whole else kind.effort * _PASSES_PER_TIE * ties
         regions = anneal.Regions(
             group_starts(region, len(ties)),
             np.argsort(region, kind="stable"),
-            kind.effort * _WORK_PER_TIE * ties,
-            np.ceil(kind.effort * _PASSES_PER_TIE * ties * (ties > 1)).astype(int),
+            kind.effort * (_WORK_PER_TIE + _BASE_WORK / ties.sum()) * ties,
+            np.ceil(passes * (ties > 1)).astype(int),
             self._random.integers(2**31, size=len(ties)),
         )
 
@@ -101,14 +120,14 @@ class Exchanger:
         violated = violation > 0.5 * LEAST_VIOLATION
         return violated, loss + violated * self._prices.violation * violation
 
-    def _schedule(self, state: State, tie_count: int) -> anneal.Schedule:
+    def _schedule(self, state: State, kind: Round, tie_count: int) -> anneal.Schedule:
         return anneal.Schedule(
-            # Under a budget any tie may have to give up its operations for another.
-            group_size=tie_count if self._budgeted else _GROUP_SIZE,
-            sweeps=_SWEEPS,
-            hottest=_HOTTEST,
-            coldest=_COLDEST,
+            largest_group=4 * tie_count if kind.whole else _LARGEST_GROUP,
+            sweeps_per_tie=3.0 if kind.whole else 0.8,
+            hottest=0.08 if kind.whole else 0.35,
+            coldest=1e-3,
             violation_weight=self._prices.violation,
             tolerance=0.01 * self._prices.operation,
+            budgeted=bool(self._budgeted),
             spare_operations=self._task.max_operations - operation_count(self._task, state),
         )

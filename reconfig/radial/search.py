@@ -1,6 +1,5 @@
 """The refinement: rounds of estimated exchanges, each checked by an AC power flow."""
 
-import os
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -8,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reconfig._cores import usable_cores
 from reconfig.radial import bestfirst, forest
 from reconfig.radial.bestfirst import Prices, Verdict
 from reconfig.radial.circuit import Loads, State, Task
@@ -19,10 +19,11 @@ from reconfig.radial.stopping import Stop
 _OPERATION_PRICE = 1e-7  # just above rounding: no switch moves for nothing
 _VIOLATION_PRICE = 1e3  # 0.001 pu at one bus weighs as much as all the losses
 
-_MOST_DESCENTS = 4
-_REPAIRS = (Round(0.3, 1.0), Round(0.3, 1.0), Round(0.2, 0.9))
+_DESCENTS = tuple(Round(damping=damping) for damping in (0.0, 0.03, 0.1, 0.3))
+_ANNEALS = (Round(1.0, whole=True), Round(0.5), Round(0.5))
+_REPAIR, _MOST_REPAIRS = Round(0.5, trust=1.0), 8
 # An estimate errs near a limit, so each further descent may use less of the margin that is left.
-_TRUSTS = (1.0, 0.9, 0.7, 0.4, 0.1, 0.0)
+_LIMITED_DESCENTS = tuple(Round(trust=trust) for trust in (1.0, 0.9, 0.7, 0.4, 0.1))
 _EXPLORED_NODES = 60_000  # summed over the power flows of a best-first search
 _LIMITED_EXPLORATION = 5
 _FINALISTS = 6
@@ -64,7 +65,7 @@ def usual_prices(task: Task, states: list[State]) -> Prices:
 
 @contextmanager
 def threads() -> Iterator[Executor]:
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 16)) as pool:
+    with ThreadPoolExecutor(min(usable_cores(), 16)) as pool:
         yield pool
 
 
@@ -122,27 +123,30 @@ class Search:
         state = self._exchanger.improve(solved.state, flows, kind)
         return solved if np.array_equal(state, solved.state) else self.solve(state)
 
-    def descend(self, solved: Solved) -> Solved:
-        """Exchange to a local optimum of the losses."""
-        for _ in range(_MOST_DESCENTS):
-            solved, before = self._round(solved, Round()), solved
+    def descend(self, solved: Solved, rounds: tuple[Round, ...] = _DESCENTS) -> None:
+        """Exchange to a local optimum. Each round is more wary, so close calls cannot cycle."""
+        for kind in rounds:
+            solved, before = self._round(solved, kind), solved
             if solved is before:
                 break
-        return solved
 
     def anneal(self) -> None:
-        self.descend(self._round(self.cheapest, Round(effort=1.0)))
+        for kind in _ANNEALS:
+            self._round(self.cheapest, kind)
+        self.descend(self.cheapest)
 
     def repair(self) -> None:
         """Search again with the limits in force."""
-        solved = self.cheapest
-        for kind in _REPAIRS:
-            solved = self._round(solved, kind)
-            for trust in _TRUSTS:
-                solved, before = self._round(solved, Round(trust=trust)), solved
-                if solved is before:
-                    break
+        solved, idle_rounds = self.cheapest, 0
+        for _ in range(_MOST_REPAIRS):
+            before = self.best.verdict
+            self.descend(self._round(solved, _REPAIR), _LIMITED_DESCENTS)
             solved = self.best
+            worthwhile = 0.05 if before.violated else 1e-5
+            gained = solved.verdict < (before.violated, (1 - worthwhile) * before.score)
+            idle_rounds = 0 if gained else idle_rounds + 1
+            if idle_rounds == 2:
+                break
 
     def polish(self) -> list[State]:
         finalists = [state for _, state in sorted(self._finalists, key=lambda pair: pair[0])]

@@ -127,7 +127,7 @@ class _Tree:
         return ends
 
     def paths(self, branch: int) -> tuple[list[int], list[int]]:
-        """Return the lower ends of the branches from the tail and from the head up to their fork."""
+        """Return the lower ends of the branches from the tail, and from the head, to the fork."""
         tail, head = self._climb(self._node[2 * branch]), self._climb(self._node[2 * branch + 1])
         while tail and head and tail[-1] == head[-1]:
             tail.pop()
@@ -214,7 +214,10 @@ class _Orderer:
         return None
 
     def _candidates(self, step: _Step) -> list[Pair]:
-        final, switches = self._final, self._switches._replace(movable=step.state != self._final)
+        final, switches = (
+            self._final,
+            self._switches._replace(movable=np.flatnonzero(step.state != self._final)),
+        )
         flows = step.flows._replace(voltage=np.nan_to_num(step.flows.voltage, nan=1.0))
         moves = bestfirst.neighbours(self._task, switches, self._prices, step.state, flows)
         pairs = (Pair(to_close, to_open) for _, to_close, to_open, _ in sorted(moves))

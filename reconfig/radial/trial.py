@@ -24,8 +24,10 @@ class Trial(NamedTuple):
     limits: Margins
     tree: Tree
     loop: Loop
+    toll: Floats  # one number: a charge per operation that steers the search but is no loss
     tally: Floats
     best_tally: Floats
+    best_modes: Phasors
     best_tree: Tree  # holds only the chains in the journal, and their junctions
     journal: Ints  # chains changed since the best state
     journaled: Ints  # by chain and then by junction: 1 if it is saved in `best_tree`
@@ -45,9 +47,11 @@ def begin(chains: Chains, model: Estimate, limits: Margins, tree: Tree) -> Trial
         model,
         limits,
         tree,
-        exchange.make_loop(chains),
+        exchange.make_loop(chains, model),
+        np.zeros(1),
         np.zeros(tally_size),
         np.zeros(tally_size),
+        np.zeros((len(model.weight), model.modes.shape[1]), np.complex128),
         Tree(
             np.empty_like(tree.opening),
             np.empty_like(tree.parent),
@@ -98,6 +102,7 @@ def keep(trial: Trial) -> None:
     trial.counters[JOURNAL_LENGTH] = 0
     for index in range(len(trial.tally)):
         trial.best_tally[index] = trial.tally[index]
+    _copy_modes(trial.loop.modes, trial.best_modes)
 
 
 @lean_kernel
@@ -111,8 +116,16 @@ def revert(trial: Trial) -> None:
             trial.tree.parent[junction] = trial.best_tree.parent[junction]
     for index in range(len(trial.tally)):
         trial.tally[index] = trial.best_tally[index]
+    _copy_modes(trial.best_modes, trial.loop.modes)
     trial.counters[EPOCH] += 1
     keep(trial)
+
+
+@lean_kernel
+def _copy_modes(source: Phasors, target: Phasors) -> None:
+    for step in range(source.shape[0]):
+        for mode in range(source.shape[1]):
+            target[step, mode] = source[step, mode]
 
 
 @inlined_kernel
@@ -181,7 +194,7 @@ def _reroute(trial: Trial, length: int, place: int, opening: int) -> None:
                 trial.tally[WATCHED + watch] += sign * share
 
 
-@lean_kernel
+@inlined_kernel
 def attempt(
     trial: Trial, split: int, length: int, choice: int, weight: float, threshold: float
 ) -> bool:
@@ -203,8 +216,8 @@ def attempt(
         trial.violation[first], trial.violation[second] = cached
         return False
     exchange.rehang(chains, trial.tree, loop, split, loop.places[choice])
-    trial.tally[LOSS] += loop.change[choice]
-    trial.tally[VIOLATION] += after - before
     extra = chains.opening_operations[opening] - chains.opening_operations[present]
+    trial.tally[LOSS] += loop.change[choice] - trial.toll[0] * extra
+    trial.tally[VIOLATION] += after - before
     trial.tally[SPARE_OPERATIONS] -= extra
     return True

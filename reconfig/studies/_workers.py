@@ -16,8 +16,8 @@ from numbers import Integral
 from typing import Any, NamedTuple, TypeVar
 
 import cloudpickle
-from loky import cpu_count
 
+from reconfig._cores import usable_cores
 from reconfig.errors import InputError
 from reconfig.studies._process import Process, WorkerLost
 
@@ -57,7 +57,7 @@ def run_all(
     study, pickled = uuid.uuid4().hex, cloudpickle.dumps(function)
     running: dict[Future[bytes], int] = {}
     with (
-        _local(study, pickled, jobs or cpu_count())
+        _local(study, pickled, jobs or usable_cores())
         if scheduler is None
         else _cluster(study, pickled, jobs, scheduler)
     ) as backend:

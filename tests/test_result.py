@@ -1,0 +1,76 @@
+import dataclasses
+import json
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandapower.toolbox import nets_equal
+
+import reconfig
+from tests.networks import loss_kw, open_elements, ring
+
+TABLES = ["losses", "violations", "switching", "assignment", "substations", "unsupplied", "stages"]
+
+
+@pytest.fixture(scope="module")
+def result():
+    net = ring([1.0, 1.0, 3.0])
+    net.line["name"] = ["a", "b", "=1+1", "<b>Süd</b>"]
+    return reconfig.solve(net)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"vm_min_pu": 0.9999, "check_switching": False},
+        {"faulted_lines": [0, 2]},
+        {"profiles": {("load", "p_mw"): pd.DataFrame([1.0, 2.0])}, "price_per_mwh": 50},
+    ],
+)
+def test_is_saved_and_loaded_whole(options, tmp_path):
+    saved = reconfig.solve(ring(), **options)
+    saved.save(tmp_path)
+    loaded = reconfig.Result.load(tmp_path)
+    for field in dataclasses.fields(saved):
+        before, after = getattr(saved, field.name), getattr(loaded, field.name)
+        if field.name in TABLES:
+            pd.testing.assert_frame_equal(before, after)
+        elif field.name == "net":
+            assert nets_equal(before, after, check_only_results=True)
+            assert open_elements(before) == open_elements(after)
+        else:
+            assert before == after
+
+
+def test_json_has_the_keys_of_the_result_and_a_version(result):
+    stored = json.loads(result.to_json())
+    assert set(stored) == {field.name for field in dataclasses.fields(result)} - {"net"} | {
+        "format_version"
+    }
+    assert stored["switching"][0]["saving_kw"] is None
+
+
+def test_a_newer_or_broken_result_is_refused(result, tmp_path):
+    with pytest.raises(reconfig.InputError, match="no readable result"):
+        reconfig.Result.load(tmp_path)
+    (tmp_path / "result.json").write_text(result.to_json().replace('version": 1', 'version": 2'))
+    with pytest.raises(reconfig.InputError, match="format version 2"):
+        reconfig.Result.load(tmp_path)
+
+
+def test_is_immutable_and_travels(result):
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.feasible = False
+    assert pickle.loads(pickle.dumps(result)).to_json() == result.to_json()
+
+
+def test_gives_the_network_as_found(result):
+    assert open_elements(result.net_before) == {3}
+    assert np.isclose(1e3 * result.net_before.res_line.pl_mw.sum(), loss_kw(ring([1.0, 1.0, 3.0])))
+
+
+def test_names_stay_text(result):
+    assert "&lt;b&gt;Süd" in result._repr_html_()
+    assert ",'=1+1," in result.files()["switching.csv"]
