@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = ["InputError", "Result", "load", "solve", "split"]
 
+_SUBPACKAGES = ("formats", "report", "studies", "transport")
 _HOMES = {
     "Result": "reconfig.result",
     "load": "reconfig.formats",
@@ -25,10 +26,12 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return import_module(f"reconfig.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'reconfig' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, *_SUBPACKAGES, "__version__"]

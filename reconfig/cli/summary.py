@@ -22,9 +22,10 @@ def print_summary(result: Result) -> None:
 
     say(f"{net.name}: {_headline(result)}", "bold")
     transmission = transmission_buses(net, result.settings["transmission_kv"])
+    count = len(result.substations)
     say(
-        f"Split into {transmission.sum():,} transmission and {(~transmission).sum():,} distribution "
-        f"buses, with {len(result.substations):,} substation{'s' * (len(result.substations) != 1)}."
+        f"Split into {transmission.sum():,} transmission and {(~transmission).sum():,} "
+        f"distribution buses, with {count:,} substation{'s' * (count != 1)}."
     )
     if result.status in _ENDED:
         say(
@@ -122,7 +123,8 @@ def _extremes(net: pandapowerNet) -> list[str]:
     vm_pu = net.res_bus["vm_pu"].to_numpy(float)
     low, high = int(np.nanargmin(vm_pu)), int(np.nanargmax(vm_pu))
     lines = [
-        f"Voltage from {vm_pu[low]:.4f} pu at {label('bus', low)} to {vm_pu[high]:.4f} pu at {label('bus', high)}."
+        f"Voltage from {vm_pu[low]:.4f} pu at {label('bus', low)} "
+        f"to {vm_pu[high]:.4f} pu at {label('bus', high)}."
     ]
     peaks = []
     for table in RATED_TABLES:

@@ -23,7 +23,8 @@ _SEPARATORS = ",;\t|"
 _HEADER_SEARCH_ROWS = 50
 _TIME_TITLES = ("", "time", "timestamp", "date", "datetime", "step", "hour", "index")
 _TITLE = re.compile(
-    r"(load|sgen|gen|storage)[ ._:/]+(?:(\d+)[ ._:/]+(p_mw|p_kw|q_mvar|q_kvar)|(?:(\d+)[ ._:/]+)?factor)"
+    r"(load|sgen|gen|storage)[ ._:/]+"
+    r"(?:(\d+)[ ._:/]+(p_mw|p_kw|q_mvar|q_kvar)|(?:(\d+)[ ._:/]+)?factor)"
 )
 _UNITS = {
     "p_mw": ("p_mw", 1),
@@ -73,11 +74,8 @@ def _read_csv(text: str, net: "pandapowerNet", decimal: str | None) -> "Profiles
     header_row, separator, titles = _find_header(text)
     with explained("The file is not a table", "Give every row as many cells as the header."):
         rows = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-        numbered = {
-            rows.line_num: row
-            for row in rows
-            if rows.line_num > header_row and any(map(str.strip, row))
-        }
+        lines = ((rows.line_num, row) for row in rows)
+        numbered = {n: row for n, row in lines if n > header_row and any(map(str.strip, row))}
         cells = pd.DataFrame.from_dict(numbered, orient="index", dtype=object).fillna("")
     if cells.empty:
         raise InputError("There is a header but no step. Add a row for each time step.")
@@ -128,7 +126,8 @@ def _numbers(
         could_be_grouped = len(marked) and marked.str.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}").all()
         if could_be_grouped and (separator, decimal) != (",", "."):
             raise InputError(
-                f"{marked.iloc[0]} could be read two ways. Name the decimal mark with {option('decimal')}."
+                f"{marked.iloc[0]} could be read two ways. "
+                f"Name the decimal mark with {option('decimal')}."
             )
     plain = flat.str.translate(str.maketrans(",.", ".,")) if decimal == "," else flat
     values = pd.to_numeric(plain, errors="coerce").to_numpy(float).reshape(cells.shape)
@@ -136,7 +135,8 @@ def _numbers(
         row, column = np.argwhere(~np.isfinite(values))[0]
         raise InputError(
             f"Row {cells.index[row]} has {cells.iat[row, column][:40]!r} under "
-            f"{titles[cells.columns[column]]!r}. Write a plain number, with {decimal!r} as its decimal mark."
+            f"{titles[cells.columns[column]]!r}. "
+            f"Write a plain number, with {decimal!r} as its decimal mark."
         )
     return pd.DataFrame(values, columns=cells.columns)
 

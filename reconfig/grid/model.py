@@ -1,6 +1,6 @@
 """A network as a search task, and the way from a searched state back to the network."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from pandapower import pandapowerNet
@@ -50,9 +50,6 @@ class Model:
     def all_changes(self, before: State, after: State) -> list[Change]:
         moved = np.flatnonzero(before != after).tolist()
         return [change for at in moved for change in self.changes(at, before[at], after[at])]
-
-    def with_task(self, **fields: object) -> "Model":
-        return replace(self, task=self.task._replace(**fields))  # type: ignore[arg-type]
 
 
 def build_model(

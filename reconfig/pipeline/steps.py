@@ -1,9 +1,12 @@
 """The five steps: split, partition, trees, refine, validate."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig import _schema
@@ -64,7 +67,7 @@ def solve(
             then minimises energy losses and meets the limits at every step.
         step_minutes: Length of a profile step, where the index does not give it.
         price_per_mwh: Values the energy saved over the profiles.
-        time_limit_s: Ends the search early. Validation still follows.
+        time_limit_s: Ends the search this long after the call. Validation still follows.
         seed: Without a time limit, one seed gives one plan.
         transmission_kv: Buses at this voltage and above are the transmission side.
         partition_solver: The method of `reconfig.transport.solve` that makes the partition.
@@ -111,36 +114,29 @@ def run(
     """Do the work of `solve`. Studies get the state and the case too, and may add starts."""
     stages = _Stages(progress)
     with stopping(options.time_limit_s) as stop:
-        stages.begin("split")
-        case = prepare(net, options, profiles)
-        model, validator = case.model.with_task(**case.task._asdict()), Validator(case)
-        nearest = _nearest_radial(case)
-        stages.end(case.losses_before_kw.sum())
-
-        stages.begin("partition")
-        cell = np.zeros(len(case.task.root), int)
-        if options.method == "paper" or not stop:
+        with stages.timed("split"):
+            case = prepare(net, options, profiles)
+            model = replace(case.model, task=case.task)
+            nearest = _nearest_radial(case)
+        with stages.timed("partition"):
             cell, notes = partition(model, nearest, options.partition_solver, options.seed)
             case.notes.extend(notes)
-        stages.end(case.losses_before_kw.sum())
-
-        stages.begin("trees")
-        finalists = [forest.shortest_path_trees(case.task, split_sides(model).resistance, cell)]
-        stages.end(validator.loss_kw(finalists[0]))
-
+        with stages.timed("trees"):
+            trees = forest.shortest_path_trees(case.task, split_sides(model).resistance, cell)
+        finalists = [trees]
         if options.method == "auto":
-            stages.begin("refine")
-            finalists = _refine(case, [nearest, *finalists, *hints], stop)
-            stages.end(np.nan)
-
-        stages.begin("validate")
-        state = validator.choose(finalists)
-        fields = outcome.describe(case, state)
-        stages.end(fields["loss_after_kw"])
-    table = _schema.table("stages", stages.rows)
-    if options.method == "auto":
-        table.loc["refine", "loss_kw"] = validator.first_choice_kw
-    return Result(**fields, status=stop.status, stages=table), state, case
+            with stages.timed("refine"):
+                finalists = _refine(case, [nearest, trees, *hints], stop)
+        status = stop.status if options.method == "auto" else "complete"
+        with stages.timed("validate"):
+            validator = Validator(case)
+            loss_kw = dict.fromkeys(["split", "partition"], case.losses_before_kw.sum())
+            loss_kw["trees"] = validator.loss_kw(trees)
+            loss_kw["refine"] = validator.loss_kw(finalists[0])
+            state = validator.choose(finalists)
+            fields = outcome.describe(case, state)
+            loss_kw["validate"] = fields["loss_after_kw"]
+    return Result(**fields, status=status, stages=stages.table(loss_kw)), state, case
 
 
 def _nearest_radial(case: Case) -> State:
@@ -152,7 +148,7 @@ def _nearest_radial(case: Case) -> State:
     if needed > task.max_operations:
         raise TooFewOperations(
             f"The network is meshed: making it radial takes {needed + len(case.isolation)} "
-            f"operations, more than max_switching={case.options.max_switching}. Raise max_switching."
+            f"operations, more than max_switching={case.options.max_switching}. Raise it."
         )
     return nearest
 
@@ -178,13 +174,19 @@ def _refine(case: Case, starts: list[State], stop: Stop) -> list[State]:
 class _Stages:
     def __init__(self, progress: Progress | None) -> None:
         self._progress = progress
-        self.rows: list[dict[str, object]] = []
+        self._seconds: dict[str, float] = {}
 
-    def begin(self, name: str) -> None:
+    @contextmanager
+    def timed(self, stage: str) -> Iterator[None]:
         if self._progress:
-            self._progress(name)
-        self._name, self._start = name, time.perf_counter()
+            self._progress(stage)
+        start = time.perf_counter()
+        yield
+        self._seconds[stage] = time.perf_counter() - start
 
-    def end(self, loss_kw: float) -> None:
-        seconds = time.perf_counter() - self._start
-        self.rows.append({"stage": self._name, "loss_kw": loss_kw, "time_s": seconds})
+    def table(self, loss_kw: dict[str, float]) -> pd.DataFrame:
+        rows = [
+            {"stage": stage, "loss_kw": loss_kw[stage], "time_s": seconds}
+            for stage, seconds in self._seconds.items()
+        ]
+        return _schema.table("stages", rows)

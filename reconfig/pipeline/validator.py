@@ -19,7 +19,6 @@ class Validator:
     def __init__(self, case: Case) -> None:
         self._case = case
         self._state: State | None = None
-        self.first_choice_kw = np.nan
 
     def loss_kw(self, state: State) -> float:
         """Put the network in `state` and return its losses, or NaN if the power flow diverges."""
@@ -42,11 +41,11 @@ class Validator:
         all, and the state as found too.
         """
         case, best = self._case, finalists[0]
-        self.first_choice_kw = self.loss_kw(best)
+        first_kw = self.loss_kw(best)
         if case.options.method == "paper" or case.series is not None:
             return best
         expected_kw = self._flows.loss[0] * case.model.kw_per_unit
-        if not np.isclose(self.first_choice_kw, expected_kw, rtol=_AGREEMENT, atol=1e-4):
+        if not np.isclose(first_kw, expected_kw, rtol=_AGREEMENT, atol=1e-4):
             rivals = [*finalists, forest.nearest_radial_state(case.task)]
             lit = forest.supplied(case.task, best)
             best = min(

@@ -29,7 +29,7 @@ from reconfig.radial.trial import (
 _LOOP_OVERHEAD = 20  # work to trace a loop, in units of one opening priced
 _TYPICAL_VIOLATION = 0.01
 _MOST_TRIES = 10
-_FEWEST_SWEEPS, _MOST_SWEEPS = 10, 600
+_FEWEST_SWEEPS = 10
 
 
 class Schedule(NamedTuple):
@@ -37,6 +37,7 @@ class Schedule(NamedTuple):
 
     largest_group: int  # each pass draws its size from a quarter of this up to this
     sweeps_per_tie: float
+    most_sweeps: int
     hottest: float  # and its first temperature likewise
     coldest: float
     violation_weight: float  # ranks states that violate limits
@@ -217,7 +218,7 @@ def _cool(trial: Trial, ties: Ints, plan: Schedule, stop: Flags) -> None:
     if toll > plan.tolerance:
         temperature = 0.6 * toll * 0.25 ** random.random()
         coldest = 0.1 * temperature
-    sweeps = min(max(int(plan.sweeps_per_tie * len(ties)), _FEWEST_SWEEPS), _MOST_SWEEPS)
+    sweeps = max(min(int(plan.sweeps_per_tie * len(ties)), plan.most_sweeps), _FEWEST_SWEEPS)
     cooling = (coldest / temperature) ** (1.0 / sweeps)
     # Limits start soft, so that the search can cross states that violate them, and harden.
     weight = temperature / _TYPICAL_VIOLATION * 100.0 ** random.random()

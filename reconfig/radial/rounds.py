@@ -9,6 +9,7 @@ from reconfig.radial import anneal, exchange, trial
 from reconfig.radial.bestfirst import Prices
 from reconfig.radial.chains import GROUND, contract
 from reconfig.radial.circuit import (
+    CLOSED,
     Flags,
     Floats,
     Ints,
@@ -24,8 +25,10 @@ from reconfig.radial.powerflow import LEAST_VIOLATION, Flows
 
 _LARGEST_GROUP = 72
 _BASE_WORK = 8_000_000
-_WORK_PER_TIE = 80_000
+_WORK_PER_TIE = 110_000
 _PASSES_PER_TIE = 4
+_MOST_SWEEPS = 700
+_FULL_EFFORT_TIES = 300
 # Fixed, so that a plan does not depend on the number of cores.
 _BATCHES = 16
 
@@ -34,7 +37,7 @@ class Round(NamedTuple):
     effort: float = 0.0  # share of the usual annealing work; with none the round only descends
     trust: float | None = None  # share of each limit's margin to use; None ignores limits
     whole: bool = False  # one slow pass over all of each region, to settle its large features
-    damping: float = 0.0  # overstates the cost of moving load, so that only sure gains are taken
+    inertia: float = 0.0  # the least that moving a tie must gain
 
 
 class Exchanger:
@@ -62,30 +65,32 @@ class Exchanger:
     def has_choices(self) -> bool:
         return len(self._contraction.opening_branch) > 0
 
-    def improve(self, state: State, flows: list[Flows], kind: Round) -> State:
-        """Return the best state found from `state`, whose solution at each step is in `flows`."""
+    def improve(self, state: State, flows: list[Flows], kind: Round) -> tuple[State, float]:
+        """Improve on `state`, whose solution at each step is in `flows`.
+
+        Return the new state, and the mean gain that is expected of each tie that moved.
+        """
         task, contraction, prices = self._task, self._contraction, self._prices
         model, segments = estimate(
             task, contraction, self._coupling, state, flows, prices.operation
-        )
-        model = model._replace(
-            impedance=model.impedance + kind.damping * model.impedance.real,
-            modes=model.modes * (1 + kind.damping) ** 0.5,
         )
         limits = no_margins()
         if kind.trust is not None:
             limits = margins(task, contraction, state, flows, segments, kind.trust)
         start = exchange.plant(contraction, state, len(flows))
+        model.opening_cost[start.opening[start.opening >= 0]] -= kind.inertia
         # A switching budget or a transmission limit is shared, so it joins all regions into one.
         joined = self._budgeted or len(limits.watch_step) > 0
         region = np.zeros_like(self._region) if joined else self._region
         ties = np.bincount(region, start.opening >= 0).astype(int)
-        plan = self._schedule(state, kind, int(ties.sum()))
+        # Beyond a few hundred ties, each gets less: the last hundredths of a percent cost minutes.
+        thrift = min(1.0, (_FULL_EFFORT_TIES / ties.sum()) ** 0.5)
+        plan = self._schedule(state, kind, int(ties.sum()), thrift)
         passes = 1 if kind.whole else kind.effort * _PASSES_PER_TIE * ties
         regions = anneal.Regions(
             group_starts(region, len(ties)),
             np.argsort(region, kind="stable"),
-            kind.effort * (_WORK_PER_TIE + _BASE_WORK / ties.sum()) * ties,
+            kind.effort * (thrift * _WORK_PER_TIE + _BASE_WORK / ties.sum()) * ties,
             np.ceil(passes * (ties > 1)).astype(int),
             self._random.integers(2**31, size=len(ties)),
         )
@@ -113,17 +118,23 @@ class Exchanger:
         outcomes = [job.result() for job in jobs]
         if twin and self._rank(twin.result()[0]) < self._rank(outcomes[0][0]):
             np.copyto(tree.opening, start.opening, where=region == order[0])
-        return exchange.with_openings(contraction, state, tree.opening)
+        improved = exchange.with_openings(contraction, state, tree.opening)
+        moved = int(np.count_nonzero((improved != state) & (state != CLOSED)))
+        gain = -sum(outcome[:, 0].sum() for outcome in outcomes)
+        return improved, kind.inertia + gain / max(moved, 1)
 
     def _rank(self, outcome: Floats) -> tuple[bool, float]:
         loss, violation = outcome
         violated = violation > 0.5 * LEAST_VIOLATION
         return violated, loss + violated * self._prices.violation * violation
 
-    def _schedule(self, state: State, kind: Round, tie_count: int) -> anneal.Schedule:
+    def _schedule(
+        self, state: State, kind: Round, tie_count: int, thrift: float
+    ) -> anneal.Schedule:
         return anneal.Schedule(
             largest_group=4 * tie_count if kind.whole else _LARGEST_GROUP,
             sweeps_per_tie=3.0 if kind.whole else 0.8,
+            most_sweeps=int(thrift * _MOST_SWEEPS),
             hottest=0.08 if kind.whole else 0.35,
             coldest=1e-3,
             violation_weight=self._prices.violation,

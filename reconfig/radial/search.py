@@ -19,11 +19,11 @@ from reconfig.radial.stopping import Stop
 _OPERATION_PRICE = 1e-7  # just above rounding: no switch moves for nothing
 _VIOLATION_PRICE = 1e3  # 0.001 pu at one bus weighs as much as all the losses
 
-_DESCENTS = tuple(Round(damping=damping) for damping in (0.0, 0.03, 0.1, 0.3))
+_MOST_DESCENTS = 8
 _ANNEALS = (Round(1.0, whole=True), Round(0.5), Round(0.5))
 _REPAIR, _MOST_REPAIRS = Round(0.5, trust=1.0), 8
 # An estimate errs near a limit, so each further descent may use less of the margin that is left.
-_LIMITED_DESCENTS = tuple(Round(trust=trust) for trust in (1.0, 0.9, 0.7, 0.4, 0.1))
+_TRUSTS = (1.0, 0.9, 0.7, 0.4, 0.1)
 _EXPLORED_NODES = 60_000  # summed over the power flows of a best-first search
 _LIMITED_EXPLORATION = 5
 _FINALISTS = 6
@@ -32,6 +32,7 @@ _LIGHTER_LOADS = (0.5, 0.2, 0.05)
 
 class Solved(NamedTuple):
     verdict: Verdict
+    loss: float  # the score without the violations
     state: State
     flows: list[Flows]  # by load step
 
@@ -79,6 +80,9 @@ def refine(task: Task, starts: list[State], seed: int, stop: Stop) -> list[State
         search = Search(task, prices, seed, pool, stop)
         for start in starts:
             search.descend(search.solve(start))
+        if search.cheapest.verdict.violated:
+            # Should time run out, there is already a plan that heeds the limits.
+            search.descend_within_limits(search.cheapest)
         search.anneal()
         if search.cheapest.verdict.violated:
             search.repair()
@@ -94,7 +98,7 @@ class Search:
     def __init__(self, task: Task, prices: Prices, seed: int, pool: Executor, stop: Stop) -> None:
         self._task, self._prices, self._pool, self._stop = task, prices, pool, stop
         self._exchanger = Exchanger(task, prices, seed, pool, stop.flag)
-        self._least_loss = np.inf
+        self._expected_gain = 0.0  # per tie moved, in the last round
         self._finalists: list[tuple[Verdict, State]] = []
 
     def solve(self, state: State) -> Solved:
@@ -105,11 +109,11 @@ class Search:
         )
         verdict = bestfirst.judge(self._task, self._prices, state, together)
         loss = bestfirst.judge(self._task, self._prices._replace(violation=0.0), state, together)
-        solved = Solved(verdict, state, flows)
+        solved = Solved(verdict, loss.score, state, flows)
         if not self._finalists or verdict < self.best.verdict:
             self.best = solved
-        if not self._finalists or loss.score < self._least_loss:
-            self.cheapest, self._least_loss = solved, loss.score
+        if not self._finalists or solved.loss < self.cheapest.loss:
+            self.cheapest = solved
         self._finalists.append((verdict, state))
         return solved
 
@@ -120,27 +124,41 @@ class Search:
         flows = solve_or_lighten(self._task, solved.state) if collapsed else solved.flows
         if flows is None:
             return solved
-        state = self._exchanger.improve(solved.state, flows, kind)
+        state, self._expected_gain = self._exchanger.improve(solved.state, flows, kind)
         return solved if np.array_equal(state, solved.state) else self.solve(state)
 
-    def descend(self, solved: Solved, rounds: tuple[Round, ...] = _DESCENTS) -> None:
-        """Exchange to a local optimum. Each round is more wary, so close calls cannot cycle."""
-        for kind in rounds:
-            solved, before = self._round(solved, kind), solved
+    def descend(self, solved: Solved) -> None:
+        """Exchange to a local optimum of the losses.
+
+        Exchanges that each gain can overshoot together. The round is then made again, with only
+        those that gain more than the average.
+        """
+        inertia = 0.0
+        for _ in range(_MOST_DESCENTS):
+            proposed = self._round(solved, Round(inertia=inertia))
+            if proposed is solved:
+                break
+            if proposed.loss < solved.loss or solved.loss == np.inf:
+                solved, inertia = proposed, 0.7 * inertia
+            else:
+                inertia = 1.2 * self._expected_gain
+
+    def descend_within_limits(self, solved: Solved) -> None:
+        for trust in _TRUSTS:
+            solved, before = self._round(solved, Round(trust=trust)), solved
             if solved is before:
                 break
 
     def anneal(self) -> None:
         for kind in _ANNEALS:
-            self._round(self.cheapest, kind)
-        self.descend(self.cheapest)
+            self.descend(self._round(self.cheapest, kind))
 
     def repair(self) -> None:
         """Search again with the limits in force."""
         solved, idle_rounds = self.cheapest, 0
         for _ in range(_MOST_REPAIRS):
             before = self.best.verdict
-            self.descend(self._round(solved, _REPAIR), _LIMITED_DESCENTS)
+            self.descend_within_limits(self._round(solved, _REPAIR))
             solved = self.best
             worthwhile = 0.05 if before.violated else 1e-5
             gained = solved.verdict < (before.violated, (1 - worthwhile) * before.score)

@@ -70,10 +70,9 @@ def outages(
 
     rows: dict[int, dict[str, Any]] = {}
     for position, row in run_all(study, ids, jobs=jobs, scheduler=scheduler):
-        failed = isinstance(row, Exception)
-        rows[ids[position]] = (
-            {"status": "failed", "feasible": False, "error": str(row)} if failed else row
-        )
+        if isinstance(row, Exception):
+            row = {"status": "failed", "feasible": False, "error": str(row)}
+        rows[ids[position]] = row
         if progress:
             progress(f"{len(rows)} of {len(ids)} outages")
     table = pd.DataFrame(

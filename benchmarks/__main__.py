@@ -1,0 +1,12 @@
+"""Run every benchmark, or those named, and print Markdown: python -m benchmarks [NAME ...]"""
+
+import subprocess
+import sys
+
+NAMES = ["losses", "speed", "scaling", "transport", "report"]
+
+for name in sys.argv[1:] or NAMES:
+    if name not in NAMES:
+        sys.exit(f"There is no benchmark called {name}. Choose from {', '.join(NAMES)}.")
+    print(f"\n## {name}\n", flush=True)
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
