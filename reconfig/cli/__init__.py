@@ -17,6 +17,7 @@ app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # Rich's help cuts long flags short in 80 columns
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (solve, batch, tradeoff, outages, cases):

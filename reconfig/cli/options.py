@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
 Command = Callable[..., None]
+Flags = dict[str, tuple[Any, str | None, str]]
 CaseArgument = Annotated[
     str,
     typer.Argument(
@@ -23,45 +24,35 @@ CaseArgument = Annotated[
 ]
 
 _ID_LISTS = ("locked_switches", "locked_lines", "faulted_lines")
-# By help panel and keyword: the flag's type, what its value is called, and its help.
-_SOLVE_FLAGS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
-    "Limits": {
-        "vm_min_pu": (float, "PU", "Lowest voltage. Default: the network's own, else 0.9."),
-        "vm_max_pu": (float, "PU", "Highest voltage. Default: the network's own, else 1.1."),
-        "max_loading_percent": (float, "PERCENT", "Default: the network's own, else 100."),
-        "enforce_limits": (bool, None, "Without, losses alone count; violations are still listed."),
-    },
-    "What may move": {
-        "switchable": (str, "KIND", "auto (default), switches or lines."),
-        "locked_switches": (list[str], "IDS", "Switches that keep their state, as in 3,17."),
-        "locked_lines": (list[str], "IDS", "Lines that keep their state."),
-        "faulted_lines": (list[str], "IDS", "Lines to isolate; supply is restored round them."),
-        "max_switching": (int, "COUNT", "Most elements whose state may change."),
-    },
-    "Load profiles": {
-        "profiles": (str, "FILE", "A CSV file, or `simbench` for the network's own year."),
-        "step_minutes": (float, "MINUTES", "Length of a step, if the file has no times."),
-        "price_per_mwh": (float, "PRICE", "Values the energy saved."),
-    },
-    "Search": {
-        "method": (str, "NAME", "auto (default), or paper for the partition with no refinement."),
-        "time_limit_s": (float, "SECONDS", "End the search early."),
-        "seed": (int, "NUMBER", "Without a time limit, one seed gives one plan. Default: 0."),
-        "transmission_kv": (float, "KV", "Lowest voltage of the transmission side. Default: 60."),
-        "partition_solver": (str, "NAME", "exact (default), ascent, stochastic or agents."),
-        "check_switching": (bool, None, "Solve each switching step. Default: unless large."),
-    },
+# By keyword: the flag's type, what its value is called, and its help.
+_SOLVE_FLAGS: Flags = {
+    "vm_min_pu": (float, "PU", "Lowest voltage. Default: the network's own, else 0.9."),
+    "vm_max_pu": (float, "PU", "Highest voltage. Default: the network's own, else 1.1."),
+    "max_loading_percent": (float, "PERCENT", "Default: the network's own, else 100."),
+    "enforce_limits": (bool, None, "Without, losses alone count; violations are still listed."),
+    "switchable": (str, "KIND", "auto (default), switches or lines."),
+    "locked_switches": (list[str], "IDS", "Switches that keep their state, as in 3,17."),
+    "locked_lines": (list[str], "IDS", "Lines that keep their state."),
+    "faulted_lines": (list[str], "IDS", "Lines to isolate; supply is restored round them."),
+    "max_switching": (int, "COUNT", "Most elements whose state may change."),
+    "profiles": (str, "FILE", "A CSV file, or `simbench` for the network's own year."),
+    "step_minutes": (float, "MINUTES", "Length of a step, if the file has no times."),
+    "price_per_mwh": (float, "PRICE", "Values the energy saved."),
+    "method": (str, "NAME", "auto (default), or paper for the partition with no refinement."),
+    "time_limit_s": (float, "SECONDS", "End the search early."),
+    "seed": (int, "NUMBER", "Without a time limit, one seed gives one plan. Default: 0."),
+    "transmission_kv": (float, "KV", "Lowest voltage of the transmission side. Default: 60."),
+    "partition_solver": (str, "NAME", "exact (default), ascent, stochastic or agents."),
+    "check_switching": (bool, None, "Solve each switching step. Default: unless large."),
 }
-_LOAD_FLAGS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
-    "What a file leaves open": {
-        "vn_kv": (float, "KV", "Nominal voltage, line to line."),
-        "base_mva": (float, "MVA", "Base power of columns in per unit."),
-        "power_unit": (str, "UNIT", "Of loads with no unit in the header: kW, MW, W or pu."),
-        "impedance_unit": (str, "UNIT", "Of R and X with none in the header: ohm, ohm/km, pu."),
-        "source_bus": (str, "BUSES", "The bus that feeds the network, or several with commas."),
-        "decimal": (str, "MARK", "Point or comma, where 1,234 could be read either way."),
-        "encoding": (str, "NAME", "Code page of a file that is not Unicode, such as cp1250."),
-    }
+_LOAD_FLAGS: Flags = {
+    "vn_kv": (float, "KV", "Nominal voltage, line to line."),
+    "base_mva": (float, "MVA", "Base power of columns in per unit."),
+    "power_unit": (str, "UNIT", "Of loads with no unit in the header: kW, MW, W or pu."),
+    "impedance_unit": (str, "UNIT", "Of R and X with none in the header: ohm, ohm/km, pu."),
+    "source_bus": (str, "BUSES", "The bus that feeds the network, or several with commas."),
+    "decimal": (str, "MARK", "Point or comma, where 1,234 could be read either way."),
+    "encoding": (str, "NAME", "Code page of a file that is not Unicode, such as cp1250."),
 }
 
 
@@ -95,9 +86,7 @@ def with_shared_flags(*, without: tuple[str, ...] = ()) -> Callable[[Command], C
     return decorate
 
 
-def _parameters(
-    panels: dict[str, dict[str, tuple[Any, str | None, str]]], without: tuple[str, ...]
-) -> list[inspect.Parameter]:
+def _parameters(flags: Flags, without: tuple[str, ...]) -> list[inspect.Parameter]:
     return [
         inspect.Parameter(
             name,
@@ -105,10 +94,9 @@ def _parameters(
             default=None,
             annotation=Annotated[
                 kind | None,
-                typer.Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False),
+                typer.Option(help=text, metavar=metavar, show_default=False),
             ],
         )
-        for panel, flags in panels.items()
         for name, (kind, metavar, text) in flags.items()
         if name not in without
     ]

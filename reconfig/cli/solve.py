@@ -7,7 +7,7 @@ import typer
 
 from reconfig._files import write_atomically
 from reconfig.cli.options import CaseArgument, check_output, load_inputs, with_shared_flags
-from reconfig.cli.terminal import LIMITS_NOT_MET, console, plain, progress
+from reconfig.cli.terminal import LIMITS_NOT_MET, print_written, progress
 
 if TYPE_CHECKING:
     from reconfig.result import Result
@@ -50,7 +50,7 @@ def solve(
     else:
         print_summary(result)
         if out:
-            console().print(plain(f"\nWrote {', '.join(RESULT_FILES)} to {out}"), soft_wrap=True)
+            print_written(", ".join(RESULT_FILES), out)
     raise typer.Exit(0 if result.feasible else LIMITS_NOT_MET)
 
 

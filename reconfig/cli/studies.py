@@ -21,6 +21,7 @@ from reconfig.cli.terminal import (
     number,
     plain,
     print_table,
+    print_written,
     progress,
 )
 
@@ -75,7 +76,8 @@ def tradeoff(
             for row in curve.itertuples()
         ],
     )
-    _say_written(out)
+    if out:
+        print_written("the study", out)
     raise typer.Exit(0 if best.feasible else LIMITS_NOT_MET)
 
 
@@ -132,12 +134,8 @@ def outages(
             for row in ranking.head(_OUTAGES_SHOWN).itertuples()
         ],
     )
-    _say_written(out)
+    if out:
+        print_written("the study", out)
     if (ranking["status"] == "failed").any():
         raise typer.Exit(BAD_INPUT)
     raise typer.Exit(0 if ranking["feasible"].all() else LIMITS_NOT_MET)
-
-
-def _say_written(out: Path | None) -> None:
-    if out:
-        console().print(plain(f"\nWrote the study to {out}"), soft_wrap=True)

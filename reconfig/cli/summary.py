@@ -67,7 +67,7 @@ def _headline(result: Result) -> str:
             f"MWh in {energy.hours:,g} h",
         )
     text = f"losses {number(before)} -> {number(after)} {unit}"
-    if before > 0 and np.isfinite(after):
+    if before > 0 and np.isfinite(after) and result.unsupplied.empty:
         text += f" ({100 * (after / before - 1):+.1f} %)"
     if energy and energy.saved_money is not None:
         text += f", worth {number(energy.saved_money)}"
@@ -133,6 +133,6 @@ def _extremes(net: pandapowerNet) -> list[str]:
                 net[f"res_{table}"]["loading_percent"].to_numpy(float), posinf=0
             )
             peaks.append((loading.max(), label(table, int(loading.argmax()))))
-    if peaks:
+    if peaks and max(peaks)[0] >= 0.05:  # less, and the ratings are placeholders
         lines.append("Highest loading {:.1f} % at {}.".format(*max(peaks)))
     return lines

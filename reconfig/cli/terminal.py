@@ -4,6 +4,7 @@ import math
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
@@ -38,6 +39,10 @@ def number(value: float, digits: int = 2, missing: str = "-") -> str:
 def print_error(message: str) -> None:
     lines = Text("\n").join(map(plain, message.split("\n")))
     console(stderr=True).print(Text("Error: ", "bold red") + lines, soft_wrap=True)
+
+
+def print_written(what: str, out: Path) -> None:
+    console().print(Text("\n") + plain(f"Wrote {what} to {out}"), soft_wrap=True)
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -38,6 +38,7 @@ def test_solve_writes_its_files_and_a_summary(run, tmp_path):
         "report.html",
     }
     assert "202.68 -> 139.55 kW" in out
+    assert "\n\nWrote network.json" in out
     assert "0.9378 pu at bus 31" in out
     assert loss_kw(pp.from_json("study/network.json")) == pytest.approx(139.551, abs=1e-3)
 
