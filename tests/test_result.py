@@ -1,8 +1,11 @@
 import dataclasses
 import json
 import pickle
+import shutil
+from pathlib import Path
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 import pytest
 from pandapower.toolbox import nets_equal
@@ -50,6 +53,21 @@ def test_json_has_the_keys_of_the_result_and_a_version(result):
         "format_version"
     }
     assert stored["switching"][0]["saving_kw"] is None
+
+
+def test_format_version_1_opens(tmp_path):
+    shutil.copy(Path(__file__).with_name("result_version_1.json"), tmp_path / "result.json")
+    pp.to_json(ring(), str(tmp_path / "network.json"))
+    loaded = reconfig.Result.load(tmp_path)
+    assert loaded.switching[["action", "id"]].to_numpy().tolist() == [
+        ["open", 0],
+        ["open", 1],
+        ["close", 3],
+    ]
+    assert loaded.unsupplied.index.tolist() == [1]
+    assert loaded.energy.steps == 2
+    assert not loaded.feasible
+    assert all(len(getattr(loaded, table)) for table in TABLES)
 
 
 def test_a_newer_or_broken_result_is_refused(result, tmp_path):

@@ -33,7 +33,10 @@ def _print_version(wanted: bool) -> None:
 @app.callback()
 def _reconfig(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print it.")
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
+        ),
     ] = False,
 ) -> None:
     """Find the switches to open so that a network is radial, within limits and loses least.

@@ -49,7 +49,7 @@ def batch(
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Solve finished runs again too.")] = False,
 ) -> None:
-    """Solve many cases or a study, with a report for each run and a summary of all.
+    """Solve many cases or a study, with reports and a summary.
 
     Run again, it solves only what has changed. Flags overrule a study's options.
 

@@ -46,7 +46,7 @@ def tradeoff(
         ),
     ] = None,
 ) -> None:
-    """Show how the losses fall with the number of switching operations."""
+    """Show losses against the number of switching operations."""
     check_output(out, [*RESULT_FILES, "tradeoff.csv", "plans.csv"], case, solve_options)
     with progress("Loading") as show:
         import pandas as pd
@@ -100,7 +100,7 @@ def outages(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
     ] = None,
 ) -> None:
-    """Fail each line in turn, restore what can be, and rank the outages (N-1)."""
+    """Fail each line in turn and rank the outages (N-1)."""
     check_output(out, [*RESULT_FILES, "outages.csv"], case, solve_options)
     with progress("Loading") as show:
         from reconfig import studies

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 _SEPARATORS = ",;\t|"
 _HEADER_SEARCH_ROWS = 50
 _TIME_TITLES = ("", "time", "timestamp", "date", "datetime", "step", "hour", "index")
+_REMARK_TITLES = ("remark", "remarks", "comment", "comments", "note", "notes")
+_SUMMARY_LABEL = r"(?i)(?:grand |sub)?totals?\b|sum\b|mean\b|average\b|m(?:in|ax)(?:imum)?\b"
 _TITLE = re.compile(
     r"(load|sgen|gen|storage)[ ._:/]+"
     r"(?:(\d+)[ ._:/]+(p_mw|p_kw|q_mvar|q_kvar)|(?:(\d+)[ ._:/]+)?factor)"
@@ -84,7 +86,8 @@ def _read_csv(text: str, net: "pandapowerNet", decimal: str | None) -> "Profiles
     columns = {
         place: match for place, title in enumerate(titles) if (match := _TITLE.fullmatch(title))
     }
-    others = [p for p in cells if p not in columns and (titles[p] or cells[p].str.strip().any())]
+    filled = (p for p in cells if p not in columns and (titles[p] or cells[p].str.strip().any()))
+    others = [p for p in filled if titles[p] not in _REMARK_TITLES]
     unknown = [
         titles[p] or f"number {p + 1}"
         for p in others
@@ -146,7 +149,12 @@ def _steps(labels: "pd.Series") -> "pd.Index":
     import pandas as pd
 
     labels = labels.str.strip().rename(None)
-    if labels.str.match(r"\d{4}-\d\d-\d\d").all():
+    is_iso = labels.str.match(r"\d{4}-\d\d-\d\d")
+    odd = labels.str.match(_SUMMARY_LABEL) | (is_iso.any() & ~is_iso)
+    if odd.any():
+        row = odd.idxmax()
+        raise InputError(f"Row {row}, {labels[row][:40]!r}, is no time step. Delete or correct it.")
+    if is_iso.all():
         times = pd.to_datetime(labels, format="ISO8601", utc=True, errors="coerce")
         if times.notna().all():
             return pd.DatetimeIndex(times).tz_localize(None)

@@ -1,9 +1,9 @@
 """A network made ready for the search: checked, copied, solved as found, and split."""
 
 import copy
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
 from pandapower import pandapowerNet
 
 from reconfig.errors import InputError, listing
@@ -61,9 +61,6 @@ def prepare(original: pandapowerNet, options: Options, profiles: Profiles | None
     losses_kw = validation.side_losses_kw(net, transmission)
     infeed_mw = validation.infeed_mw(net, transmission)
     if not converged:
-        notes.append(
-            "The power flow of the network as found diverges, so it has no losses to show."
-        )
         validation.estimate_angles(net)
     operable = find_operable(net, switchable, transmission, locked_switches, locked_lines)
     model = as_found = build_model(net, operable, transmission, limits)
@@ -79,50 +76,58 @@ def prepare(original: pandapowerNet, options: Options, profiles: Profiles | None
         model = build_model(
             net, operable, transmission, limits, as_found.supplied_buses(as_found.task.found)
         )
-        if isolation.unswitched:
-            notes.append(
-                f"Line {listing(isolation.unswitched)} has no switch at its busbar, so the fault "
-                "is isolated there by taking the line out of service."
-            )
 
-    task = model.task
-    if not options.enforce_limits:
-        task = task._replace(limits=no_limits(task.limits))
-    if options.max_switching is not None:
-        spare = options.max_switching - len(isolation.changes)
-        if spare < 0:
-            raise TooFewOperations(
-                f"Isolating the fault takes {len(isolation.changes)} operations, more than "
-                f"max_switching={options.max_switching}. Raise max_switching."
-            )
-        task = task._replace(max_operations=min(spare, task.max_operations))
+    task = _constrained(model.task, options, len(isolation.changes))
     series = None if profiles is None else demand_series(net, model, profiles)
     if series is not None:
         task = task._replace(loads=periods.reduce(task, series))
+    return Case(
+        net=net,
+        options=options,
+        limits=limits,
+        as_found=as_found,
+        model=model,
+        task=task,
+        isolation=isolation.changes,
+        profiles=profiles,
+        series=series,
+        losses_before_kw=losses_kw,
+        infeed_before_mw=infeed_mw,
+        notes=[*notes, *_notes(net, as_found, converged, isolation)],
+    )
 
+
+def _constrained(task: Task, options: Options, operations_spent: int) -> Task:
+    if not options.enforce_limits:
+        task = task._replace(limits=no_limits(task.limits))
+    if options.max_switching is None:
+        return task
+    if operations_spent > options.max_switching:
+        raise TooFewOperations(
+            f"Isolating the fault takes {operations_spent} operations, more than "
+            f"max_switching={options.max_switching}. Raise max_switching."
+        )
+    spare = options.max_switching - operations_spent
+    return task._replace(max_operations=min(spare, task.max_operations))
+
+
+def _notes(
+    net: pandapowerNet, as_found: Model, converged: bool, isolation: faults.Isolation
+) -> Iterator[str]:
+    if not converged:
+        yield "The power flow of the network as found diverges, so it has no losses to show."
     dead = ~as_found.supplied_buses(as_found.task.found) & net.bus["in_service"].to_numpy(bool)
     if dead.any():
-        notes.append(f"Bus {listing(net.bus.index[dead])} had no supply as found and is left so.")
-    tiny = (
-        validation.lacks_impedance(net)
-        & model.converted.conducting[model.converted.branches["line"]]
-    )
-    if np.any(tiny):
-        notes.append(
+        yield f"Bus {listing(net.bus.index[dead])} had no supply as found and is left so."
+    usable = as_found.converted.conducting[as_found.converted.branches["line"]]
+    tiny = validation.lacks_impedance(net) & usable
+    if tiny.any():
+        yield (
             f"Line {listing(net.line.index[tiny])} has next to no impedance. Where the power flow "
             "needs it, a trace of reactance stands in; the network's data are unchanged."
         )
-    return Case(
-        net,
-        options,
-        limits,
-        as_found,
-        model,
-        task,
-        isolation.changes,
-        profiles,
-        series,
-        losses_kw,
-        infeed_mw,
-        notes,
-    )
+    if isolation.unswitched:
+        yield (
+            f"Line {listing(isolation.unswitched)} has no switch at its busbar, so the fault "
+            "is isolated there by taking the line out of service."
+        )

@@ -42,6 +42,8 @@ def describe(case: Case, state: State) -> dict[str, Any]:
     switching = switching_table(case, state, notes)
 
     dark = case.dark_buses(state)
+    if dark.any():
+        notes.append("Some load stays dark, so the losses before and after do not compare.")
     unsupplied = {
         "bus": net.bus.index[dark],
         "name": names(net, "bus", np.flatnonzero(dark)),

@@ -120,6 +120,7 @@ class Exchanger:
             np.copyto(tree.opening, start.opening, where=region == order[0])
         improved = exchange.with_openings(contraction, state, tree.opening)
         moved = int(np.count_nonzero((improved != state) & (state != CLOSED)))
+        # The tally includes the inertia that each moved tie overcame.
         gain = -sum(outcome[:, 0].sum() for outcome in outcomes)
         return improved, kind.inertia + gain / max(moved, 1)
 

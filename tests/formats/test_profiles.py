@@ -23,6 +23,7 @@ def read(tmp_path):
     [
         CLEAN,
         CLEAN.encode("utf-16"),
+        CLEAN.replace("p_kw", "p_kw,Remarks").replace("1500", "1500,peak"),
         CLEAN.encode("utf-8-sig").replace(b"\n", b"\r\n"),
         CLEAN.replace(",", ";").replace(".5", ",5").replace(".25", ",25"),
         CLEAN.replace(",", "\t").upper(),
@@ -53,6 +54,8 @@ def test_a_number_that_reads_two_ways_is_asked_about(read):
     [
         ("a,b\n1,2\n", "No column names a profile"),
         ("load.factor\n", "no step"),
+        ("step,load.factor\n1,1\nTotal,1\n", "Row 3, 'Total', is no time step"),
+        (CLEAN + ",1.75,1750.5\n", "Row 4, '', is no time step"),
         ("load.factor,lod.1.p_mw\n1,2\n", "'lod.1.p_mw' is not a profile"),
         ("load.9.p_mw\n1\n", "names no load"),
         ("load.0.p_mw,load.0.p_kw\n1,2\n", "twice"),

@@ -1,8 +1,10 @@
 """Plans against enumeration by pandapower, and against published optima."""
 
 import json
+from itertools import pairwise
 
 import numpy as np
+import pandapower as pp
 import pandapower.networks as pn
 import pytest
 from hypothesis import given
@@ -10,11 +12,13 @@ from hypothesis import strategies as st
 
 import reconfig
 from tests.networks import (
+    cable,
     enumerate_truth,
     is_radial,
     loss_kw,
     open_elements,
     random_network,
+    ring,
     unshrunk,
 )
 
@@ -107,6 +111,25 @@ def test_reaches_the_best_known_losses(request, case, best_known_kw, tolerance):
     assert is_radial(result.net)
     assert result.net.res_bus.vm_pu.notna().all()
     assert loss_kw(result.net) <= best_known_kw * (1 + tolerance)
+
+
+def test_prices_follow_the_load_on_a_weak_transmission_grid():
+    """With prices held fixed, load overshoots between substations and each seed ends elsewhere."""
+    net = reconfig.load("ieee30_feeders")
+    plans = [reconfig.solve(net, enforce_limits=False, seed=seed) for seed in range(2)]
+    again = reconfig.solve(plans[0].net, enforce_limits=False, seed=5)
+    assert [again.loss_after_kw] * 2 == pytest.approx([p.loss_after_kw for p in plans], rel=1e-4)
+
+
+def test_a_budget_goes_to_the_largest_gains():
+    net = ring([1.0, 1.0, 3.0])
+    for copy_number in range(1, 40):  # independent rings that gain more the higher their number
+        buses = [0, *pp.create_buses(net, 3, 20.0), 0]
+        pp.create_loads(net, buses[1:4], np.array([1.0, 1.0, 3.0]) * (1 + copy_number / 50))
+        for start, end in pairwise(buses):
+            cable(net, start, end, in_service=end != 0)
+    closed = reconfig.solve(net, max_switching=10).switching.query("action == 'close'")["id"]
+    assert set(closed // 4) == {35, 36, 37, 38, 39}
 
 
 def test_the_papers_method_is_reported_as_it_comes_out():
