@@ -1,5 +1,7 @@
 """The networks that come with pandapower, and the names under which they load."""
 
+from functools import partial
+from types import FunctionType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
@@ -55,7 +57,7 @@ def build_pandapower_case(name: str) -> "pandapowerNet | None":
     from pandapower import networks
 
     if recipe := PANDAPOWER_CASES.get(name):
-        return getattr(networks, recipe.function)(**dict(recipe.arguments))
+        return _without_numba(getattr(networks, recipe.function))(**dict(recipe.arguments))
     for known, function in vars(networks).items():
         if (
             known.lower() in (name, f"create_{name}")
@@ -67,5 +69,16 @@ def build_pandapower_case(name: str) -> "pandapowerNet | None":
                 inspect.signature(function).bind()
             except TypeError:
                 return None
-            return function()
+            return _without_numba(function)()
     return None
+
+
+def _without_numba(builder: FunctionType) -> FunctionType:
+    """Return a copy of `builder` whose `runpp` does not spend seconds compiling for one call."""
+    names = builder.__globals__
+    if "runpp" not in names or builder.__kwdefaults__:
+        return builder
+    own_names = names | {"runpp": partial(names["runpp"], numba=False)}
+    return FunctionType(
+        builder.__code__, own_names, None, builder.__defaults__, builder.__closure__
+    )

@@ -12,6 +12,7 @@ import numpy as np
 import openpyxl
 import pandapower as pp
 import pytest
+from pandapower import networks
 from scipy.io import savemat
 
 from reconfig import InputError, load
@@ -61,6 +62,14 @@ def test_every_listed_pandapower_case_has_its_function_and_arguments():
 def test_pandapower_cases_by_name(name, buses, sgens):
     net = load(name)
     assert (len(net.bus), len(net.sgen)) == (buses, sgens)
+
+
+def test_a_pandapower_case_is_built_without_compiling_and_is_the_same():
+    net = load("mv_oberrhein_generation")
+    assert not net._options["numba"]
+    original = networks.mv_oberrhein("generation")
+    assert original._options["numba"]
+    assert pp.toolbox.nets_equal(net, original, atol=1e-8)
 
 
 def test_a_simbench_code_reaches_simbench_in_its_own_spelling(monkeypatch):
