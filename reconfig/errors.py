@@ -1,4 +1,4 @@
-"""The error that bad input raises, and the wording that such errors share."""
+"""The error that bad input raises, and the wording that messages share."""
 
 from collections.abc import Iterable
 
@@ -19,3 +19,13 @@ def listing(items: Iterable[object]) -> str:
     shown = ", ".join(names[:_MOST_LISTED])
     hidden = len(names) - _MOST_LISTED
     return f"{shown} and {hidden} more" if hidden > 0 else shown
+
+
+def counted(count: int, noun: str) -> str:
+    """Put a count before a noun.
+
+    >>> counted(1, "bus"), counted(1200, "bus"), counted(0, "step")
+    ('1 bus', '1,200 buses', '0 steps')
+    """
+    ending = "" if count == 1 else "es" if noun.endswith(("s", "ch")) else "s"
+    return f"{count:,} {noun}{ending}"

@@ -16,7 +16,7 @@ import pandas as pd
 from reconfig import _schema
 from reconfig._files import write_atomically
 from reconfig._text import csv_text
-from reconfig.errors import InputError
+from reconfig.errors import InputError, counted
 from reconfig.formats.pandapower_json import network_from_json
 from reconfig.grid.model import apply_changes
 from reconfig.grid.validation import run_power_flow
@@ -158,10 +158,11 @@ class Result:
             ) from error
 
     def _headline(self) -> str:
-        limits = "within limits" if self.feasible else f"{len(self.violations)} limits not met"
+        broken = counted(len(self.violations), "limit")
+        limits = "within limits" if self.feasible else f"{broken} not met"
         return (
             f"{self.loss_before_kw:,.2f} kW to {self.loss_after_kw:,.2f} kW in "
-            f"{len(self.switching)} operations, {limits}"
+            f"{counted(len(self.switching), 'operation')}, {limits}"
         )
 
     def __repr__(self) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from pandapower import pandapowerNet
 
-from reconfig.errors import InputError, listing
+from reconfig.errors import InputError, counted, listing
 from reconfig.grid import faults, validation
 from reconfig.grid.checks import check_network
 from reconfig.grid.limits import ElementLimits, element_limits
@@ -104,7 +104,7 @@ def _constrained(task: Task, options: Options, operations_spent: int) -> Task:
         return task
     if operations_spent > options.max_switching:
         raise TooFewOperations(
-            f"Isolating the fault takes {operations_spent} operations, more than "
+            f"Isolating the fault takes {counted(operations_spent, 'operation')}, more than "
             f"max_switching={options.max_switching}. Raise max_switching."
         )
     spare = options.max_switching - operations_spent

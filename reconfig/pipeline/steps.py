@@ -10,6 +10,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig import _schema
+from reconfig.errors import counted
 from reconfig.grid.partition import partition, split_sides
 from reconfig.grid.profiles import Profiles, consumption_mw
 from reconfig.pipeline import outcome
@@ -146,9 +147,10 @@ def _nearest_radial(case: Case) -> State:
     compulsory = forest.radial_state(task, np.zeros(len(nearest)), task.found == CLOSED)
     needed = operation_count(task, compulsory if case.options.faulted_lines else nearest)
     if needed > task.max_operations:
+        operations = counted(needed + len(case.isolation), "operation")
         raise TooFewOperations(
-            f"The network is meshed: making it radial takes {needed + len(case.isolation)} "
-            f"operations, more than max_switching={case.options.max_switching}. Raise it."
+            f"The network is meshed: making it radial takes {operations}, "
+            f"more than max_switching={case.options.max_switching}. Raise it."
         )
     return nearest
 

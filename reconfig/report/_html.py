@@ -7,6 +7,8 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from reconfig.errors import counted
+
 MISSING = "\N{EN DASH}"
 
 
@@ -20,16 +22,6 @@ def number(value: Any, digits: int = 1, signed: bool = False) -> str:
         return MISSING
     sign = "+" if signed and round(value, digits) else ""
     return f"{value:{sign}z,.{digits}f}".replace("-", "\N{MINUS SIGN}")
-
-
-def counted(count: int, noun: str) -> str:
-    """Put a count before a noun.
-
-    >>> counted(1, "bus"), counted(1200, "bus"), counted(0, "step")
-    ('1 bus', '1,200 buses', '0 steps')
-    """
-    ending = "" if count == 1 else "es" if noun.endswith(("s", "ch")) else "s"
-    return f"{count:,} {noun}{ending}"
 
 
 @cache

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from reconfig.errors import counted
 from reconfig.pipeline.options import Options
 from reconfig.report import _tables
 from reconfig.report._drawing import charts
 from reconfig.report._drawing.scene import Map
 from reconfig.report._drawing.states import Comparison
-from reconfig.report._html import counted, environment, number
+from reconfig.report._html import environment, number
 from reconfig.report._summary import digits_for, summarise
 from reconfig.report._svg_chart import chart_view
 from reconfig.report._svg_map import map_view

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from reconfig.errors import listing
-from reconfig.report._html import counted, number
+from reconfig.errors import counted, listing
+from reconfig.report._html import number
 from reconfig.result import Result
 
 _ENDINGS = {
