@@ -9,9 +9,10 @@ import time
 from pathlib import Path
 
 import reconfig
+from benchmarks.common import FEEDERS
 from reconfig.report import write_report
 
-REDS = Path(__file__).parents[2] / "shared" / "feeders" / "reds10476.json"
+REDS = FEEDERS / "reds10476.json"
 CASES = ["case33bw", "mv_oberrhein", "lv_schutterwald", *([str(REDS)] if REDS.exists() else [])]
 
 
