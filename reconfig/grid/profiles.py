@@ -25,7 +25,6 @@ _DEMAND_PER_UNIT = {
     ("sgen", "q_mvar"): -1j,
     ("gen", "p_mw"): -1,
 }
-_QUARTER_HOURS_IN_A_YEAR = (35_040, 35_136)
 
 
 def checked_profiles(net: pandapowerNet, profiles: object) -> Profiles:
@@ -67,23 +66,6 @@ def _checked(net: pandapowerNet, key: tuple[str, str], table: pd.DataFrame) -> p
             f"{table.index[step]}. Fill the gap or drop the step."
         )
     return pd.DataFrame(values, table.index, table.columns)
-
-
-def step_hours(profiles: Profiles, step_minutes: float | None) -> tuple[float, list[str]]:
-    """Return the length of a step, and a note if it had to be assumed."""
-    index = next(iter(profiles.values())).index
-    if step_minutes is not None:
-        return step_minutes / 60, []
-    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) and len(index) > 1:
-        gaps = np.asarray((index[1:] - index[:-1]) / pd.Timedelta(hours=1))
-        hours = float(np.median(gaps))
-        if hours > 0:
-            uneven = f"The profile's steps are uneven; each counts as {60 * hours:g} minutes."
-            return hours, [] if np.allclose(gaps, hours) else [uneven]
-    hours = 0.25 if len(index) in _QUARTER_HOURS_IN_A_YEAR else 1.0
-    return hours, [
-        f"Each profile step counts as {60 * hours:g} minutes; step_minutes changes that."
-    ]
 
 
 def demand_series(net: pandapowerNet, model: Model, profiles: Profiles) -> Series:

@@ -8,7 +8,8 @@ import numpy as np
 from reconfig.errors import listing
 from reconfig.grid import validation
 from reconfig.grid.limits import RATED_TABLES, violation_records
-from reconfig.grid.profiles import demand_series, set_step, step_hours
+from reconfig.grid.profiles import demand_series, set_step
+from reconfig.grid.step_length import step_hours
 from reconfig.pipeline.case import Case
 from reconfig.radial import periods
 from reconfig.radial.circuit import Floats, State
@@ -20,7 +21,7 @@ def over_profiles(
 ) -> tuple[Energy, list[dict[str, Any]]]:
     """Return the energy lost before and after, and each limit's worst violation over the steps."""
     net, model, as_found, profiles = case.net, case.model, case.as_found, case.profiles or {}
-    hours, assumed = step_hours(profiles, case.options.step_minutes)
+    hours, assumed = step_hours(next(iter(profiles.values())).index, case.options.step_minutes)
     notes.extend(assumed)
     before = periods.verify(
         as_found.task, demand_series(net, as_found, profiles), as_found.task.found

@@ -3,6 +3,7 @@ import pytest
 
 import reconfig
 from reconfig.formats import load_profiles
+from reconfig.grid.step_length import step_hours
 from tests.networks import ring
 
 CLEAN = "time,load.factor,load.1.p_kw\n2026-01-01 00:00,0.5,250.5\n2026-01-01 00:30,1.25,1500\n"
@@ -71,3 +72,36 @@ def test_broken_files_are_explained(read, content, message):
 def test_simbench_needs_a_simbench_network():
     with pytest.raises(reconfig.InputError, match="no SimBench profiles"):
         load_profiles("simbench", ring())
+
+
+@pytest.mark.parametrize("start", ["2026-01-02 23:00", "2026-01-12 23:00", "2026-01-31 23:00"])
+@pytest.mark.parametrize(
+    "form",
+    ["%d.%m.%Y %H:%M", "%m/%d/%y %I:%M %p", "%Y/%m/%d %H:%M:%S", "%d %b %Y %H:%M", "%H:%M"],
+)
+def test_local_times_give_the_step_length(read, start, form):
+    times = pd.date_range(start, periods=8, freq="15min").strftime(form)
+    profiles = read("time,load.factor\n" + "".join(f"{time},1\n" for time in times))
+    assert step_hours(profiles["load", "p_mw"].index, None) == (0.25, [])
+
+
+@pytest.mark.parametrize(
+    ("labels", "hours", "note"),
+    [
+        (["23:00", "23:15", "23:30", "23:45", "24:00"], 0.25, None),
+        (["00:00", "00:30", "01:00", "03:00"], 0.5, "uneven"),
+        (["01/01/2026 00:00", "02/01/2026 00:00", "03/01/2026 00:00"], 1, "step_minutes"),
+        (["winter", "summer"], 1, "step_minutes"),
+        (["12:00"], 1, "step_minutes"),
+    ],
+)
+def test_a_doubtful_step_length_is_noted(labels, hours, note):
+    found_hours, notes = step_hours(pd.Index(labels), None)
+    assert found_hours == hours
+    assert [note in text for text in notes] == ([True] if note else [])
+
+
+def test_energy_counts_quarter_hours_written_day_first(read):
+    profiles = read("time;load.factor\n15.01.2026 00:00;1\n15.01.2026 00:15;1\n")
+    net = ring([1.0, 2.0, 4.0])
+    assert reconfig.solve(net, profiles=profiles).energy.hours == 0.5
