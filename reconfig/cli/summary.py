@@ -5,7 +5,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.cli.terminal import console, number, plain, print_table
-from reconfig.errors import listing
+from reconfig.errors import counted, listing
 from reconfig.grid.limits import RATED_TABLES, names
 from reconfig.grid.operable import transmission_buses
 from reconfig.result import Result
@@ -25,7 +25,7 @@ def print_summary(result: Result) -> None:
     count = len(result.substations)
     say(
         f"Split into {transmission.sum():,} transmission and {(~transmission).sum():,} "
-        f"distribution buses, with {count:,} substation{'s' * (count != 1)}."
+        f"distribution buses, with {counted(count, 'substation')}."
     )
     if result.status in _ENDED:
         say(

@@ -21,7 +21,8 @@ def over_profiles(
 ) -> tuple[Energy, list[dict[str, Any]]]:
     """Return the energy lost before and after, and each limit's worst violation over the steps."""
     net, model, as_found, profiles = case.net, case.model, case.as_found, case.profiles or {}
-    hours, assumed = step_hours(next(iter(profiles.values())).index, case.options.step_minutes)
+    labels = next(iter(profiles.values())).index
+    hours, assumed = step_hours(labels, case.options.step_minutes)
     notes.extend(assumed)
     before = periods.verify(
         as_found.task, demand_series(net, as_found, profiles), as_found.task.found
@@ -39,7 +40,7 @@ def over_profiles(
     )
     diverged = ~np.isfinite(after.loss)
     if diverged.any():
-        steps = listing(next(iter(profiles.values())).index[diverged])
+        steps = listing(labels[diverged])
         violations.append({"element": "network", "name": f"step {steps}", "quantity": "divergence"})
 
     def mwh(loss: Floats) -> float:
