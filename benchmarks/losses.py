@@ -13,11 +13,12 @@ import reconfig
 from benchmarks import baselines
 from benchmarks.common import REFERENCE_KW, cases, print_header, print_row, seconds
 from reconfig.pipeline import steps
-from reconfig.pipeline.case import prepare
-from reconfig.pipeline.options import Options
+from reconfig.pipeline.options import SolveOptions
+from reconfig.pipeline.prepared import prepare
 from reconfig.pipeline.validator import Validator
-from reconfig.radial import forest, search
+from reconfig.radial import forest
 from reconfig.radial.circuit import LOAD, SLACK
+from reconfig.radial.search import refinement
 from reconfig.radial.stopping import Stop
 
 SEEDS = range(5)
@@ -29,7 +30,7 @@ def solved_kw(net: pp.pandapowerNet, seed: int = 0) -> float:
 
 def local_optimum_kw(net: pp.pandapowerNet) -> float:
     """The better of the descents from the two starts, with no annealing or best-first search."""
-    with patch.object(search, "_ANNEALS", ()), patch.object(search, "_EXPLORED_NODES", 1):
+    with patch.object(refinement, "_ANNEALS", ()), patch.object(refinement, "_EXPLORED_NODES", 1):
         return solved_kw(net)
 
 
@@ -41,7 +42,7 @@ def without_partition_kw(net: pp.pandapowerNet) -> float:
 
 def without_prices_kw(net: pp.pandapowerNet) -> float:
     """The true losses of a search that takes each substation for a stiff source."""
-    case = prepare(net, Options(enforce_limits=False))
+    case = prepare(net, SolveOptions(enforce_limits=False))
     task = case.task
     if not task.upstream.any():
         return np.nan
@@ -55,7 +56,7 @@ def without_prices_kw(net: pp.pandapowerNet) -> float:
     )
     blind = task._replace(circuit=stiff)
     return Validator(case).loss_kw(
-        search.refine(blind, [forest.nearest_radial_state(blind)], 0, Stop())[0]
+        refinement.refine(blind, [forest.nearest_radial_state(blind)], 0, Stop())[0]
     )
 
 

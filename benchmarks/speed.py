@@ -10,9 +10,10 @@ from unittest.mock import patch
 import reconfig
 from benchmarks.common import REFERENCE_KW, cases, print_header, print_row, seconds, warm_runpp_s
 from reconfig.formats import load_profiles
-from reconfig.pipeline.case import prepare
-from reconfig.pipeline.options import Options
-from reconfig.radial import forest, search
+from reconfig.pipeline.options import SolveOptions
+from reconfig.pipeline.prepared import prepare
+from reconfig.radial import forest
+from reconfig.radial.search import refinement
 from reconfig.radial.stopping import Stop
 
 PRO_NERDS_KW = 9132.27  # its final state for reds10476, run through pandapower
@@ -36,18 +37,18 @@ def solves() -> None:
 
 def time_to_pass_s(net: object, threshold_kw: float) -> float:
     """Time from the start of the search until a state is solved that loses less."""
-    case = prepare(net, Options(enforce_limits=False))
-    solve, passed = search.Search.solve, []
+    case = prepare(net, SolveOptions(enforce_limits=False))
+    solve, passed = refinement.Search.solve, []
 
-    def watched(self: search.Search, state: object) -> search.Solved:
+    def watched(self: refinement.Search, state: object) -> refinement.Solved:
         solved = solve(self, state)
         if solved.flows[0].loss[0] * case.model.kw_per_unit < threshold_kw:
             passed.append(time.perf_counter())
         return solved
 
-    with patch.object(search.Search, "solve", watched):
+    with patch.object(refinement.Search, "solve", watched):
         start = time.perf_counter()
-        search.refine(case.task, [forest.nearest_radial_state(case.task)], 0, Stop())
+        refinement.refine(case.task, [forest.nearest_radial_state(case.task)], 0, Stop())
     return passed[0] - start
 
 

@@ -1,4 +1,4 @@
-"""The error that bad input raises, and the wording that messages share."""
+"""The errors that the package raises, and the wording that messages share."""
 
 from collections.abc import Iterable
 
@@ -7,6 +7,10 @@ _MOST_LISTED = 8
 
 class InputError(ValueError):
     """The input cannot be used. The message names the cause and the remedy."""
+
+
+class WorkerLostError(RuntimeError):
+    """A process or a Dask worker died, or fell silent, before it had an answer."""
 
 
 def listing(items: Iterable[object]) -> str:

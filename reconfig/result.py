@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import pandapower as pp
 import pandas as pd
 
-from reconfig import _schema
-from reconfig._files import write_atomically
-from reconfig._text import csv_text
+from reconfig import schema
 from reconfig.errors import InputError, counted
+from reconfig.files import write_atomically
 from reconfig.formats.pandapower_json import network_from_json
 from reconfig.grid.model import apply_changes
 from reconfig.grid.validation import run_power_flow
+from reconfig.text import csv_text
 
 FORMAT_VERSION = 1
 _STEPS_SHOWN = 12
@@ -105,7 +105,7 @@ class Result:
             "notes": self.notes,
             "settings": self.settings,
             "versions": self.versions,
-            **{name: _records(getattr(self, name)) for name in _schema.TABLES},
+            **{name: _records(getattr(self, name)) for name in schema.TABLES},
         }
         lines = (f"{json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in content.items())
         return "{\n" + ",\n".join(lines) + "\n}\n"
@@ -136,7 +136,7 @@ class Result:
                 )
             fields = _with_nan(stored, "loss_before_kw", "loss_after_kw")
             fields |= {key: stored[key] for key in ("feasible", "status", "settings", "versions")}
-            fields |= {name: _schema.table(name, stored[name]) for name in _schema.TABLES}
+            fields |= {name: schema.table(name, stored[name]) for name in schema.TABLES}
             energy = stored["energy"]
             if energy:
                 energy = Energy(**energy | _with_nan(energy, *set(energy) - {"saved_money"}))

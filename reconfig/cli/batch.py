@@ -14,7 +14,7 @@ from reconfig.cli.terminal import BAD_INPUT, LIMITS_NOT_MET, console, plain
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from reconfig.studies._batch.execution import Tally
+    from reconfig.studies.batches.execution import Tally
 
 _INTERRUPTED = 130
 _FAILURES_SHOWN = 10
@@ -59,8 +59,8 @@ def batch(
     options = solve_options | load_options | {name: v for name, v in scalings.items() if v}
     try:
         with _progress() as show:
-            from reconfig.studies._batch.execution import execute
-            from reconfig.studies._batch.plan import plan
+            from reconfig.studies.batches.execution import execute
+            from reconfig.studies.batches.plan import plan
 
             planned = plan(cases, options, out)
             summary = execute(planned, out, show, jobs=jobs, scheduler=scheduler, force=force)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
 Command = Callable[..., None]
-Flags = dict[str, tuple[Any, str | None, str]]
+FlagTable = dict[str, tuple[Any, str | None, str]]
 CaseArgument = Annotated[
     str,
     typer.Argument(
@@ -25,7 +25,7 @@ CaseArgument = Annotated[
 
 _ID_LISTS = ("locked_switches", "locked_lines", "faulted_lines")
 # By keyword: the flag's type, what its value is called, and its help.
-_SOLVE_FLAGS: Flags = {
+_SOLVE_FLAGS: FlagTable = {
     "vm_min_pu": (float, "PU", "Lowest voltage. Default: the network's own, else 0.9."),
     "vm_max_pu": (float, "PU", "Highest voltage. Default: the network's own, else 1.1."),
     "max_loading_percent": (float, "PERCENT", "Default: the network's own, else 100."),
@@ -45,7 +45,7 @@ _SOLVE_FLAGS: Flags = {
     "partition_solver": (str, "NAME", "exact (default), ascent, stochastic or agents."),
     "check_switching": (bool, None, "Solve each switching step. Default: unless large."),
 }
-_LOAD_FLAGS: Flags = {
+_LOAD_FLAGS: FlagTable = {
     "vn_kv": (float, "KV", "Nominal voltage, line to line."),
     "base_mva": (float, "MVA", "Base power of columns in per unit."),
     "power_unit": (str, "UNIT", "Of loads with no unit in the header: kW, MW, W or pu."),
@@ -86,7 +86,7 @@ def with_shared_flags(*, without: tuple[str, ...] = ()) -> Callable[[Command], C
     return decorate
 
 
-def _parameters(flags: Flags, without: tuple[str, ...]) -> list[inspect.Parameter]:
+def _parameters(flags: FlagTable, without: tuple[str, ...]) -> list[inspect.Parameter]:
     return [
         inspect.Parameter(
             name,

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from reconfig._files import write_atomically
 from reconfig.cli.options import CaseArgument, check_output, load_inputs, with_shared_flags
 from reconfig.cli.terminal import LIMITS_NOT_MET, print_written, progress
+from reconfig.files import write_atomically
 
 if TYPE_CHECKING:
     from reconfig.result import Result

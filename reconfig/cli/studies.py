@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 import typer
 
-from reconfig._files import write_atomically
 from reconfig.cli.options import (
     CaseArgument,
     check_output,
@@ -24,6 +23,7 @@ from reconfig.cli.terminal import (
     print_written,
     progress,
 )
+from reconfig.files import write_atomically
 
 _OUTAGES_SHOWN = 15
 
@@ -52,7 +52,7 @@ def tradeoff(
         import pandas as pd
 
         from reconfig import studies
-        from reconfig._text import csv_text
+        from reconfig.text import csv_text
 
         net, options = load_inputs(case, load_options, solve_options)
         counts = parse_ids("budgets", budgets) if budgets else None
@@ -104,8 +104,8 @@ def outages(
     check_output(out, [*RESULT_FILES, "outages.csv"], case, solve_options)
     with progress("Loading") as show:
         from reconfig import studies
-        from reconfig._text import csv_text
         from reconfig.pipeline import solve
+        from reconfig.text import csv_text
 
         net, options = load_inputs(case, load_options, solve_options)
         ids = parse_ids("lines", lines) if lines else None

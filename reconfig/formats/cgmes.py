@@ -10,7 +10,7 @@ from pathlib import Path
 import pandapower as pp
 
 from reconfig.errors import InputError
-from reconfig.formats._content import (
+from reconfig.formats.content import (
     MAX_BYTES,
     ZIP_MAGIC,
     archive_members,
@@ -19,7 +19,7 @@ from reconfig.formats._content import (
     silenced,
     too_large,
 )
-from reconfig.formats._notes import add_note
+from reconfig.formats.notes import add_note
 
 # Models are exchanged as one archive that holds an archive for each profile.
 MAX_ARCHIVE_DEPTH = 2

@@ -12,9 +12,9 @@ from typing import Any
 import pandapower as pp
 
 from reconfig.errors import InputError, listing
-from reconfig.formats._content import explained, silenced
-from reconfig.formats._dss_files import script_files
-from reconfig.formats._notes import add_note
+from reconfig.formats.content import explained, silenced
+from reconfig.formats.dss_files import script_files
+from reconfig.formats.notes import add_note
 
 _GENERATION = ("generator", "pvsystem", "storage")
 _LEFT_OUT = ("isource", "autotrans", "upfc", "vccs", "indmach012", "fault")

@@ -8,8 +8,8 @@ from pandapower.file_io import _from_excel_old
 from pandapower.io_utils import from_dict_of_dfs
 
 from reconfig.errors import InputError
-from reconfig.formats._content import explained, silenced
-from reconfig.formats._screen import is_plain_dtype, screen
+from reconfig.formats.content import explained, silenced
+from reconfig.formats.screen import is_plain_dtype, screen
 
 _DECODED_COLUMNS = ("object", "recycle", "geo", "q_max_characteristic", "q_min_characteristic")
 

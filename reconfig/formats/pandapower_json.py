@@ -3,8 +3,8 @@
 import pandapower as pp
 
 from reconfig.errors import InputError
-from reconfig.formats._content import explained, silenced
-from reconfig.formats._screen import screen
+from reconfig.formats.content import explained, silenced
+from reconfig.formats.screen import screen
 
 __all__ = ["network_from_json"]
 

@@ -16,18 +16,9 @@ from pandapower.pypower import idx_brch as branch_column
 from pandapower.pypower import idx_bus as bus_column
 from pandapower.pypower import idx_gen as gen_column
 
+from reconfig.arrays import Flags, Floats, Ints, Phasors
 from reconfig.grid.operable import Operable
-from reconfig.radial.circuit import (
-    GENERATOR,
-    LOAD,
-    SLACK,
-    Circuit,
-    Flags,
-    Floats,
-    Graph,
-    Ints,
-    Phasors,
-)
+from reconfig.radial.circuit import GENERATOR, LOAD, SLACK, Circuit, Graph
 
 LOSS_TABLES = ("line", "trafo", "trafo3w", "impedance")
 # A zero impedance gets the reactance across which all the load would drop this much voltage.

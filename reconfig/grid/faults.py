@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from reconfig.arrays import Flags
 from reconfig.errors import InputError
 from reconfig.grid.operable import Change, bus_rows, fed_buses
 from reconfig.grid.validation import SIDES
-from reconfig.radial.circuit import Flags
 
 _SWITCH_TYPE = {"line": "l", "trafo": "t", "trafo3w": "t3", "impedance": ""}
 

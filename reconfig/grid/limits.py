@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from reconfig.arrays import Floats
 from reconfig.errors import InputError, listing
-from reconfig.radial.circuit import Floats
 
 RATED_TABLES = ("line", "trafo", "trafo3w")
 _TOLERANCE = {"vm_pu": 1e-7, "loading_percent": 1e-5}

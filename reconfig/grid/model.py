@@ -5,24 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from pandapower import pandapowerNet
 
+from reconfig.arrays import Flags, Ints, Phasors
 from reconfig.grid.convert import Converted, convert
 from reconfig.grid.limits import RATED_TABLES, ElementLimits
 from reconfig.grid.operable import Change, Operable, fed_buses
 from reconfig.radial import forest
-from reconfig.radial.circuit import (
-    CLOSED,
-    FORBIDDEN,
-    LOAD,
-    OFF,
-    SLACK,
-    Flags,
-    Ints,
-    Limits,
-    Loads,
-    Phasors,
-    State,
-    Task,
-)
+from reconfig.radial.circuit import CLOSED, FORBIDDEN, LOAD, OFF, SLACK, Limits, Loads, State, Task
 
 UNLIMITED_OPERATIONS = 2**40
 STATE_COLUMN = {"switch": "closed", "line": "in_service"}

@@ -9,7 +9,8 @@ from pandapower import pandapowerNet
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from reconfig.radial.circuit import CLOSED, FORBIDDEN, HEAD_OPEN, OFF, TAIL_OPEN, Flags, Ints, State
+from reconfig.arrays import Flags, Ints
+from reconfig.radial.circuit import CLOSED, FORBIDDEN, HEAD_OPEN, OFF, TAIL_OPEN, State
 
 Change = tuple[str, int, bool]  # table, row position, and whether it ends up closed
 

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from reconfig import transport
+from reconfig.arrays import Flags, Floats, Ints
 from reconfig.errors import InputError
 from reconfig.grid.model import Model
 from reconfig.radial import forest
-from reconfig.radial.circuit import CLOSED, SLACK, Flags, Floats, Ints, State, switchable
+from reconfig.radial.circuit import CLOSED, SLACK, State, switchable
 
 _GAP = 1e-4  # the cells are only a start, so a tighter duality gap would buy nothing
 

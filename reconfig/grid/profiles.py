@@ -7,11 +7,12 @@ import pandas as pd
 from pandapower import pandapowerNet
 from scipy import sparse
 
+from reconfig.arrays import Floats, Ints, Phasors
 from reconfig.errors import InputError, listing
 from reconfig.grid.model import Model
 from reconfig.grid.operable import bus_rows
-from reconfig.radial.circuit import Floats, Ints, Phasors, group_sums
-from reconfig.radial.periods import Series
+from reconfig.radial.circuit import group_sums
+from reconfig.radial.operations.periods import Series
 
 Profiles = Mapping[tuple[str, str], pd.DataFrame]
 

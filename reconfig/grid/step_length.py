@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from reconfig.radial.circuit import Floats
+from reconfig.arrays import Floats
 
 _QUARTER_HOURS_IN_A_YEAR = (35_040, 35_136)
 _DATES = ("", "%d %m %Y ", "%m %d %Y ", "%Y %m %d ", "%d %m %y ", "%m %d %y ", "%d %b %Y ")

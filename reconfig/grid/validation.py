@@ -10,11 +10,11 @@ import numpy as np
 import pandapower as pp
 from pandapower import pandapowerNet
 
+from reconfig.arrays import Flags, Floats, Phasors
 from reconfig.errors import InputError
 from reconfig.grid.convert import LOSS_TABLES
 from reconfig.grid.limits import RATED_TABLES, ElementLimits, violation_records
 from reconfig.grid.operable import bus_rows
-from reconfig.radial.circuit import Flags, Floats, Phasors
 
 SIDES = {
     "line": ("from", "to"),

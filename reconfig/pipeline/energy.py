@@ -5,19 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from reconfig.arrays import Floats
 from reconfig.errors import listing
 from reconfig.grid import validation
 from reconfig.grid.limits import RATED_TABLES, violation_records
 from reconfig.grid.profiles import demand_series, set_step
 from reconfig.grid.step_length import step_hours
-from reconfig.pipeline.case import Case
-from reconfig.radial import periods
-from reconfig.radial.circuit import Floats, State
+from reconfig.pipeline.prepared import Prepared
+from reconfig.radial.circuit import State
+from reconfig.radial.operations import periods
 from reconfig.result import Energy
 
 
 def over_profiles(
-    case: Case, state: State, notes: list[str]
+    case: Prepared, state: State, notes: list[str]
 ) -> tuple[Energy, list[dict[str, Any]]]:
     """Return the energy lost before and after, and each limit's worst violation over the steps."""
     net, model, as_found, profiles = case.net, case.model, case.as_found, case.profiles or {}
@@ -64,7 +65,7 @@ def over_profiles(
     return energy, violations
 
 
-def _cross_check_kw(case: Case, loss_kw: Floats) -> float:
+def _cross_check_kw(case: Prepared, loss_kw: Floats) -> float:
     """Compare with pandapower at the steps of least, median and most losses."""
     net = copy.deepcopy(case.net)
     ranked = np.argsort(loss_kw)[: np.isfinite(loss_kw).sum()]

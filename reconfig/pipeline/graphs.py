@@ -8,8 +8,8 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from reconfig.grid.partition import split_sides
-from reconfig.pipeline.case import Case, prepare
-from reconfig.pipeline.options import Options
+from reconfig.pipeline.options import SolveOptions
+from reconfig.pipeline.prepared import Prepared, prepare
 from reconfig.radial.circuit import CLOSED, SLACK
 from reconfig.radial.circuit import switchable as is_switchable
 
@@ -41,7 +41,7 @@ def split(net: pandapowerNet, *, switchable: str = "auto", transmission_kv: floa
     >>> reconfig.split(reconfig.load("mv_oberrhein")).substations
     [39, 319]
     """
-    case = prepare(net, Options(switchable=switchable, transmission_kv=transmission_kv))
+    case = prepare(net, SolveOptions(switchable=switchable, transmission_kv=transmission_kv))
     task, sides, graph = case.task, split_sides(case.model), case.task.circuit.graph
     ids = case.net.bus.index.tolist()
     label = [
@@ -84,7 +84,7 @@ def _order(label: Hashable) -> tuple[bool, Hashable]:
     return isinstance(label, tuple), label
 
 
-def _branch_keys(case: Case) -> list[tuple[str, int]]:
+def _branch_keys(case: Prepared) -> list[tuple[str, int]]:
     keys = [("internal", branch) for branch in range(len(case.task.found))]
     for table, branches in case.model.converted.branches.items():
         for id_, own in zip(case.net[table].index.tolist(), branches, strict=True):

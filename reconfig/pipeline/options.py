@@ -30,7 +30,7 @@ _ID_TABLES = {"locked_switches": "switch", "locked_lines": "line", "faulted_line
 
 
 @dataclass(frozen=True)
-class Options:
+class SolveOptions:
     """See `solve`. Values become plain Python ones, so that they can be stored."""
 
     method: str = "auto"
@@ -80,15 +80,15 @@ class Options:
 
 def study_options(
     study: str, keywords: dict[str, Any], barred: tuple[str, ...]
-) -> tuple[Options, Any]:
+) -> tuple[SolveOptions, Any]:
     """Check the keywords that a study passes on to `solve`. Return them, and the profiles."""
-    known = {option.name for option in fields(Options)} - set(barred)
+    known = {option.name for option in fields(SolveOptions)} - set(barred)
     if unknown := sorted(set(keywords) - known - {"profiles"}):
         raise InputError(
             f"{study} does not take {listing(unknown)}. It takes the options of solve, "
             f"except {listing(barred)}."
         )
-    return Options(**{key: keywords[key] for key in known & set(keywords)}), keywords.get(
+    return SolveOptions(**{key: keywords[key] for key in known & set(keywords)}), keywords.get(
         "profiles"
     )
 

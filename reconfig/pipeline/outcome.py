@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reconfig import __version__, _schema
+from reconfig import __version__, schema
 from reconfig.errors import listing
 from reconfig.grid import validation
 from reconfig.grid.limits import names
 from reconfig.grid.model import Model
 from reconfig.grid.profiles import consumption_mw
-from reconfig.pipeline.case import Case
 from reconfig.pipeline.energy import over_profiles
+from reconfig.pipeline.prepared import Prepared
 from reconfig.pipeline.switching import switching_table
 from reconfig.radial import forest
 from reconfig.radial.circuit import CLOSED, State, switchable
-from reconfig.radial.powerflow import loss_prices, power_flow
+from reconfig.radial.flow.newton import loss_prices, power_flow
 
 _VERSIONS = {
     "reconfig": __version__,
@@ -25,7 +25,7 @@ _VERSIONS = {
 }
 
 
-def describe(case: Case, state: State) -> dict[str, Any]:
+def describe(case: Prepared, state: State) -> dict[str, Any]:
     """Describe the plan `state`, in which `case.net` has been solved."""
     net, model = case.net, case.model
     notes = [*case.notes, *_topology_notes(case, state)]
@@ -60,14 +60,14 @@ def describe(case: Case, state: State) -> dict[str, Any]:
         "loss_before_kw": float(case.losses_before_kw.sum()),
         "loss_after_kw": float(losses_kw.sum()),
         "feasible": not violations,
-        "losses": _schema.table("losses", losses),
-        "violations": _schema.table(
+        "losses": schema.table("losses", losses),
+        "violations": schema.table(
             "violations", [{"violation": n, **row} for n, row in enumerate(violations, 1)]
         ),
         "switching": switching,
         "assignment": assignment,
         "substations": _substations(case, state, assignment),
-        "unsupplied": _schema.table("unsupplied", unsupplied),
+        "unsupplied": schema.table("unsupplied", unsupplied),
         "energy": energy,
         "notes": tuple(notes),
         "settings": case.options.as_dict(),
@@ -75,7 +75,7 @@ def describe(case: Case, state: State) -> dict[str, Any]:
     }
 
 
-def _assignment(case: Case, state: State) -> pd.DataFrame:
+def _assignment(case: Prepared, state: State) -> pd.DataFrame:
     def substation_ids(model: Model, state: State) -> pd.arrays.IntegerArray:
         root = forest.feeding_root(model.task, state)[model.converted.bus_node]
         ids = case.net.bus.index.to_numpy(np.int64)[model.node_bus[root]]
@@ -89,10 +89,10 @@ def _assignment(case: Case, state: State) -> pd.DataFrame:
         "substation": after[fed],
         "substation_before": before[fed],
     }
-    return _schema.table("assignment", columns)
+    return schema.table("assignment", columns)
 
 
-def _substations(case: Case, state: State, assignment: pd.DataFrame) -> pd.DataFrame:
+def _substations(case: Prepared, state: State, assignment: pd.DataFrame) -> pd.DataFrame:
     net, model, task = case.net, case.model, case.model.task
     roots = np.flatnonzero(task.root & (model.node_bus >= 0))
     rows = model.node_bus[roots]
@@ -113,10 +113,10 @@ def _substations(case: Case, state: State, assignment: pd.DataFrame) -> pd.DataF
         "load_after_mw": at_roots(validation.infeed_mw(net, model.transmission)),
         "marginal_loss_price": price,
     }
-    return _schema.table("substations", columns).sort_index()
+    return schema.table("substations", columns).sort_index()
 
 
-def _topology_notes(case: Case, state: State) -> list[str]:
+def _topology_notes(case: Prepared, state: State) -> list[str]:
     task, converted = case.model.task, case.model.converted
     graph, movable, notes = task.circuit.graph, switchable(task), []
     if not (movable & (state != CLOSED)).any() and not case.options.faulted_lines:

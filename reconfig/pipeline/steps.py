@@ -9,16 +9,18 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from reconfig import _schema
+from reconfig import schema
 from reconfig.errors import counted
 from reconfig.grid.partition import partition, split_sides
 from reconfig.grid.profiles import Profiles, consumption_mw
 from reconfig.pipeline import outcome
-from reconfig.pipeline.case import Case, TooFewOperations, prepare
-from reconfig.pipeline.options import Options
+from reconfig.pipeline.options import SolveOptions
+from reconfig.pipeline.prepared import Prepared, TooFewOperations, prepare
 from reconfig.pipeline.validator import Validator
-from reconfig.radial import forest, periods, restoration, search
+from reconfig.radial import forest
 from reconfig.radial.circuit import CLOSED, State, Task, group_sums, operation_count
+from reconfig.radial.operations import periods, restoration
+from reconfig.radial.search import refinement
 from reconfig.radial.stopping import Stop, stopping
 from reconfig.result import Result
 
@@ -83,7 +85,7 @@ def solve(
     >>> reconfig.solve(reconfig.load("case33bw"))
     <Result: 202.68 kW to 139.55 kW in 8 operations, within limits>
     """
-    options = Options(
+    options = SolveOptions(
         method=method,
         vm_min_pu=vm_min_pu,
         vm_max_pu=vm_max_pu,
@@ -107,11 +109,11 @@ def solve(
 
 def run(
     net: pandapowerNet,
-    options: Options,
+    options: SolveOptions,
     profiles: Profiles | None = None,
     progress: Progress | None = None,
     hints: Sequence[State] = (),
-) -> tuple[Result, State, Case]:
+) -> tuple[Result, State, Prepared]:
     """Do the work of `solve`. Studies get the state and the case too, and may add starts."""
     stages = _Stages(progress)
     with stopping(options.time_limit_s) as stop:
@@ -140,7 +142,7 @@ def run(
     return Result(**fields, status=status, stages=stages.table(loss_kw)), state, case
 
 
-def _nearest_radial(case: Case) -> State:
+def _nearest_radial(case: Prepared) -> State:
     task = case.task
     nearest = forest.nearest_radial_state(task)
     # After a fault load may stay dark, so only opening the loops is compulsory.
@@ -155,14 +157,14 @@ def _nearest_radial(case: Case) -> State:
     return nearest
 
 
-def _refine(case: Case, starts: list[State], stop: Stop) -> list[State]:
+def _refine(case: Prepared, starts: list[State], stop: Stop) -> list[State]:
     seed, converted = case.options.seed, case.model.converted
     affordable = [s for s in starts if operation_count(case.task, s) <= case.task.max_operations]
     cut_off = forest.supplied(case.task, starts[0]) & ~forest.supplied(case.task, case.task.found)
 
     def find(task: Task) -> list[State]:
         if not cut_off.any():
-            return search.refine(task, affordable, seed, stop)
+            return refinement.refine(task, affordable, seed, stop)
         load = consumption_mw(case.net, case.profiles) / converted.base_mva
         return restoration.restore(
             task, starts, group_sums(converted.bus_node, load, len(cut_off)), seed, stop
@@ -191,4 +193,4 @@ class _Stages:
             {"stage": stage, "loss_kw": loss_kw[stage], "time_s": seconds}
             for stage, seconds in self._seconds.items()
         ]
-        return _schema.table("stages", rows)
+        return schema.table("stages", rows)

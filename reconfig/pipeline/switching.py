@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reconfig import _schema
+from reconfig import schema
 from reconfig.grid.limits import names
 from reconfig.grid.operable import Change
-from reconfig.pipeline.case import Case
-from reconfig.radial import sequence
+from reconfig.pipeline.prepared import Prepared
 from reconfig.radial.circuit import CLOSED, State
-from reconfig.radial.powerflow import branch_currents, power_flow
-from reconfig.radial.sequence import NONE, Parallel
+from reconfig.radial.flow.newton import branch_currents, power_flow
+from reconfig.radial.operations import sequence
+from reconfig.radial.operations.sequence import NONE, Parallel
 
 _CHECKED_NODES = 200_000  # nodes times steps; beyond this the steps are checked on request
 _SAME_SHIFT_DEGREE = 0.5
@@ -20,7 +20,7 @@ _SAME_SHIFT_DEGREE = 0.5
 Row = dict[str, Any]
 
 
-def switching_table(case: Case, final: State, notes: list[str]) -> pd.DataFrame:
+def switching_table(case: Prepared, final: State, notes: list[str]) -> pd.DataFrame:
     model, task = case.model, case.model.task
     checked = case.options.check_switching
     if checked is None:
@@ -61,7 +61,7 @@ def switching_table(case: Case, final: State, notes: list[str]) -> pd.DataFrame:
         row.update(
             step=step, warning="; ".join(filter(None, [row.pop("limit", ""), row.pop("joins", "")]))
         )
-    return _schema.table("switching", rows)
+    return schema.table("switching", rows)
 
 
 def _rows(changes: list[Change], pair: int) -> list[Row]:
@@ -78,7 +78,7 @@ def _rows(changes: list[Change], pair: int) -> list[Row]:
     ]
 
 
-def _figures(case: Case, state: State) -> Row:
+def _figures(case: Prepared, state: State) -> Row:
     task, converted = case.model.task, case.model.converted
     flows = power_flow(task.circuit, task.limits, task.loads, state)
     if not np.isfinite(flows.loss[0]):
@@ -94,7 +94,7 @@ def _figures(case: Case, state: State) -> Row:
     }
 
 
-def _parallel_flags(case: Case, joined: Parallel) -> Row:
+def _parallel_flags(case: Prepared, joined: Parallel) -> Row:
     warnings = []
     two_substations = joined.tail_root != joined.head_root
     if two_substations:

@@ -5,10 +5,10 @@ import numpy as np
 from reconfig.errors import InputError
 from reconfig.grid import validation
 from reconfig.grid.model import apply_changes
-from reconfig.pipeline.case import Case
+from reconfig.pipeline.prepared import Prepared
 from reconfig.radial import forest
 from reconfig.radial.circuit import State
-from reconfig.radial.powerflow import power_flow
+from reconfig.radial.flow.newton import power_flow
 
 _AGREEMENT = 1e-6
 
@@ -16,7 +16,7 @@ _AGREEMENT = 1e-6
 class Validator:
     """Switches the case's network from state to state and runs `runpp` on it."""
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Prepared) -> None:
         self._case = case
         self._state: State | None = None
 

@@ -3,29 +3,19 @@
 A *state* is one `int8` per branch that says which of its ends are open.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
-Phasors = NDArray[np.complex128]
-Flags = NDArray[np.bool_]
+from reconfig.arrays import Flags, Floats, Ints, Phasors
+from reconfig.kernels import kernel
+
 State = NDArray[np.int8]
 
 CLOSED, TAIL_OPEN, HEAD_OPEN, OFF = range(4)
 LOAD, GENERATOR, SLACK = range(3)
 FORBIDDEN = -1
-
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-kernel: Any = numba.njit(cache=True, nogil=True, **_OPTIONS)
-# The next two are for kernels that allocate nothing and are called from other kernels only (from
-# Python they crash). They skip the Python wrapper, which is most of the time to compile, and the
-# counting of references to a named tuple's arrays, which would be most of the time to run.
-lean_kernel: Any = numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)
-inlined_kernel: Any = numba.njit(_nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
 
 class Graph(NamedTuple):
@@ -121,11 +111,11 @@ def cheapest_opening(task: Task) -> State:
     return (TAIL_OPEN + cost.argmin(axis=1)).astype(np.int8)
 
 
-@lean_kernel
+@kernel(lean=True)
 def square(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
-@lean_kernel
+@kernel(lean=True)
 def dot(left: complex, right: complex) -> float:
     return left.real * right.real + left.imag * right.imag

@@ -5,20 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reconfig.arrays import Flags, Floats, Ints, Phasors
+from reconfig.kernels import kernel
 from reconfig.radial.circuit import (
     CLOSED,
     OFF,
     SLACK,
-    Flags,
-    Floats,
     Graph,
-    Ints,
-    Phasors,
     State,
     Task,
     cheapest_opening,
-    kernel,
-    lean_kernel,
     switchable,
 )
 
@@ -100,7 +96,7 @@ def carry(graph: Graph, walk: Walk, ratio: Phasors, voltage: Phasors) -> Phasors
     return carried
 
 
-@lean_kernel
+@kernel(lean=True)
 def _leader(leaders: Ints, node: int) -> int:
     while leaders[node] != node:
         leaders[node] = leaders[leaders[node]]

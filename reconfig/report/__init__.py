@@ -3,7 +3,7 @@
 import os
 from typing import TYPE_CHECKING
 
-from reconfig._files import write_atomically
+from reconfig.files import write_atomically
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -31,7 +31,7 @@ def report_html(
     Raises:
         InputError: If an argument is not what it should be.
     """
-    from reconfig.report._page import render
+    from reconfig.report.page import render
 
     return render(result, title, tradeoff, outages)
 

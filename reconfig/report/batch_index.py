@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from reconfig.report._html import MISSING, environment
 from reconfig.report.batch_summary import COLUMNS
+from reconfig.report.html import MISSING, environment
 
 _HEADINGS = {
     "vm_min_pu": "Lower limit, pu",

@@ -12,8 +12,8 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, Cell
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
-from reconfig._files import write_atomically
-from reconfig._text import csv_text
+from reconfig.files import write_atomically
+from reconfig.text import csv_text
 
 FORMAT_VERSION = 1
 SUMMARY_FILES = ("summary.xlsx", "summary.csv", "index.html")

@@ -1,7 +1,7 @@
 """Studies that solve many times: batches, the switching trade-off, and outages."""
 
-from reconfig.studies._batch import batch
-from reconfig.studies._outages import outages
-from reconfig.studies._tradeoff import Tradeoff, tradeoff
+from reconfig.studies.batches import batch
+from reconfig.studies.budgets import Tradeoff, tradeoff
+from reconfig.studies.contingencies import outages
 
 __all__ = ["Tradeoff", "batch", "outages", "tradeoff"]

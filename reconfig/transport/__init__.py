@@ -10,11 +10,11 @@ the paper's. Nothing here knows of electricity.
 (40.20234, 'converged')
 """
 
-from reconfig.transport._climb import paper_step
-from reconfig.transport._cluster import WorkerLostError
-from reconfig.transport._dual import dual_function, supergradient
-from reconfig.transport._example import Example, paper_example
-from reconfig.transport._inputs import (
+from reconfig.errors import WorkerLostError
+from reconfig.transport.climb import paper_step
+from reconfig.transport.dual import dual_function, supergradient
+from reconfig.transport.example import Example, paper_example
+from reconfig.transport.inputs import (
     ConvexCost,
     Density,
     Euclidean,
@@ -24,10 +24,10 @@ from reconfig.transport._inputs import (
     Sampler,
     SquaredEuclidean,
 )
-from reconfig.transport._problem import Problem
-from reconfig.transport._recovery import recover
-from reconfig.transport._solution import History, Solution
-from reconfig.transport._solve import METHODS, solve
+from reconfig.transport.methods import METHODS, solve
+from reconfig.transport.problem import Problem
+from reconfig.transport.recovery import recover
+from reconfig.transport.solution import History, Solution
 
 __all__ = [
     "METHODS",

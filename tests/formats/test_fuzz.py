@@ -9,7 +9,7 @@ import pytest
 from scipy.io import savemat
 
 from reconfig import InputError, load
-from reconfig.formats.matpower._interpreter import run
+from reconfig.formats.matpower.interpreter import run
 from reconfig.grid.checks import check_network
 from tests.formats.support import BRANCHES, BUSES, CASES, VILLAGE, VILLAGE_M, write
 

@@ -16,9 +16,10 @@ from pandapower import networks
 from scipy.io import savemat
 
 from reconfig import InputError, load
-from reconfig.formats import _content, case_files, named_cases, source_files
-from reconfig.formats._pandapower_cases import PANDAPOWER_CASES
-from reconfig.formats.matpower import _mat
+from reconfig.formats import case_files, named_cases, source_files
+from reconfig.formats import content as file_content
+from reconfig.formats.matpower import mat
+from reconfig.formats.pandapower_cases import PANDAPOWER_CASES
 from tests.formats.support import (
     BRANCHES,
     BUSES,
@@ -179,7 +180,7 @@ def test_empty_truncated_and_foreign_files(tmp_path, name, content, message):
 
 
 def test_the_size_limit_holds_for_unpacked_content(tmp_path, monkeypatch):
-    for module in (_content, _mat):
+    for module in (file_content, mat):
         monkeypatch.setattr(module, "MAX_BYTES", 100_000)
     large = b" " * 200_000
     with zipfile.ZipFile(archive := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as file:

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from reconfig import InputError
-from reconfig.formats.matpower._interpreter import run
-from reconfig.formats.matpower._library import COLUMN_NAMES
+from reconfig.formats.matpower.interpreter import run
+from reconfig.formats.matpower.library import COLUMN_NAMES
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,10 @@ import pytest
 from scipy.io import savemat
 
 from reconfig import InputError, load
-from reconfig.formats._named import _matpower_files
 from reconfig.formats.matpower import read_m
-from reconfig.formats.matpower._case import checked_case
-from reconfig.formats.matpower._interpreter import run
+from reconfig.formats.matpower.case import checked_case
+from reconfig.formats.matpower.interpreter import run
+from reconfig.formats.named import _matpower_files
 from tests.formats.support import CASES, VILLAGE_M, electrical, loss_kw, notes, write
 
 needs_package = pytest.mark.skipif(not _matpower_files(), reason="needs the matpower extra")

@@ -17,8 +17,8 @@ from pandapower.io_utils import PPJSONEncoder
 from pandapower.timeseries import DFData, OutputWriter
 
 from reconfig import InputError, load
-from reconfig.formats._screen import screen
 from reconfig.formats.pandapower_json import network_from_json
+from reconfig.formats.screen import screen
 from reconfig.grid.checks import check_network
 from tests.formats.support import CASES, electrical, loss_kw, village_loss_kw, write
 

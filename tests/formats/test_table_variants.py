@@ -12,9 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from reconfig import InputError, load
-from reconfig.formats.tables._numbers import NumberReader
-from reconfig.formats.tables._sheets import text_sheet
-from reconfig.formats.tables._table import find_tables
+from reconfig.formats.tables.numbers import NumberReader
+from reconfig.formats.tables.sheets import text_sheet
+from reconfig.formats.tables.table import find_tables
 from tests.formats.support import (
     BRANCHES,
     BUSES,

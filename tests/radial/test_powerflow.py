@@ -7,17 +7,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from reconfig.pipeline.case import prepare
-from reconfig.pipeline.options import Options
-from reconfig.radial import elimination
+from reconfig.pipeline.options import SolveOptions
+from reconfig.pipeline.prepared import prepare
 from reconfig.radial.circuit import CLOSED, Graph
-from reconfig.radial.powerflow import branch_currents, loss_prices, power_flow
+from reconfig.radial.flow import elimination
+from reconfig.radial.flow.newton import branch_currents, loss_prices, power_flow
 from tests.networks import cable, loss_kw, random_network, ring
 
 
 def solved(net):
     """Return the model, and its power flow from a start that knows nothing of pandapower's."""
-    model = prepare(net, Options()).model
+    model = prepare(net, SolveOptions()).model
     task = model.task
     loads = task.loads._replace(guess=np.exp(1j * np.angle(task.loads.guess).round(1)))
     return model, power_flow(task.circuit, task.limits, loads, task.found)
@@ -76,7 +76,7 @@ def test_prices_are_the_derivative_of_pandapowers_losses():
 
 
 def test_a_collapsing_state_has_infinite_losses_not_low_ones():
-    task = prepare(ring(), Options()).task
+    task = prepare(ring(), SolveOptions()).task
     loads = task.loads._replace(demand=task.loads.demand * 200)
     assert power_flow(task.circuit, task.limits, loads, task.found).loss[0] == np.inf
 

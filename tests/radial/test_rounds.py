@@ -5,16 +5,16 @@ import pandapower.networks as pn
 import pytest
 
 import reconfig
-from reconfig.pipeline.case import prepare
-from reconfig.pipeline.options import Options
-from reconfig.radial import search
-from reconfig.radial.chains import contract
+from reconfig.pipeline.options import SolveOptions
+from reconfig.pipeline.prepared import prepare
+from reconfig.radial.search import refinement
+from reconfig.radial.search.chains import contract
 from tests.networks import ring
 
 
 @pytest.fixture(autouse=True)
 def no_best_first(monkeypatch):
-    monkeypatch.setattr(search, "explore", lambda task, prices, seeds, *_: seeds[:1])
+    monkeypatch.setattr(refinement, "explore", lambda task, prices, seeds, *_: seeds[:1])
 
 
 @pytest.mark.parametrize(
@@ -45,13 +45,13 @@ def test_counts_the_transmission_side_and_its_limits(shared, name, optimum_kw):
 
 
 def test_a_ring_contracts_to_one_chain():
-    contraction = contract(prepare(ring([1.0] * 20), Options()).task)
+    contraction = contract(prepare(ring([1.0] * 20), SolveOptions()).task)
     assert len(contraction.region) == 1
     assert sorted(contraction.opening_branch) == list(range(21))
 
 
 def test_dead_ends_are_pruned():
-    contraction = contract(prepare(pn.case33bw(), Options(locked_lines=[32, 33, 35, 36])).task)
+    contraction = contract(prepare(pn.case33bw(), SolveOptions(locked_lines=[32, 33, 35, 36])).task)
     # With only the tie from bus 11 to bus 21, the loop is 1-2-...-11-21-20-19-18-1.
     assert set(contraction.opening_branch) == {*range(11), 17, 18, 19, 20, 34}
     assert np.all(contraction.anchor[25:33] == 5)

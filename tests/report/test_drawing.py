@@ -11,14 +11,14 @@ from hypothesis import strategies as st
 from pandapower.topology import calc_distance_to_bus
 
 import reconfig
-from reconfig.report._drawing import palette
-from reconfig.report._drawing.geometry import place
-from reconfig.report._drawing.labels import Label, arrange
-from reconfig.report._drawing.layout import MOST_BY_STRESS, lay_out
-from reconfig.report._drawing.scene import Map
-from reconfig.report._drawing.states import Comparison
-from reconfig.report._drawing.wiring import read_flows, read_wiring
-from reconfig.report._svg_chart import ticks
+from reconfig.report.drawing import palette
+from reconfig.report.drawing.geometry import place
+from reconfig.report.drawing.labels import Label, arrange
+from reconfig.report.drawing.layout import MOST_BY_STRESS, lay_out
+from reconfig.report.drawing.scene import Map
+from reconfig.report.drawing.states import Comparison
+from reconfig.report.drawing.wiring import read_flows, read_wiring
+from reconfig.report.svg_chart import ticks
 from tests.report.networks import CABLE, two_substations
 
 

@@ -15,8 +15,8 @@ from typer.testing import CliRunner
 import reconfig
 from reconfig.cli import app
 from reconfig.studies import batch
-from reconfig.studies._batch import execution, job
-from reconfig.studies._batch.plan import plan
+from reconfig.studies.batches import execution, job
+from reconfig.studies.batches.plan import plan
 
 CASES = Path(__file__).parents[2] / "cases"
 

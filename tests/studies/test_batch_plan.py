@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from reconfig import InputError
-from reconfig.studies._batch.plan import plan
+from reconfig.studies.batches.plan import plan
 
 CASES = Path(__file__).parents[2] / "cases"
 

@@ -9,8 +9,8 @@ import psutil
 import pytest
 
 from reconfig import InputError
-from reconfig.studies._process import WorkerLost
-from reconfig.studies._workers import run_all
+from reconfig.errors import WorkerLostError
+from reconfig.studies.workers import run_all
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
@@ -41,8 +41,8 @@ def check_troubles(**where):
     yielded = list(run_all(troubled(), items, **where))
     assert sorted(position for position, _ in yielded) == list(range(20))
     outcomes = dict(yielded)
-    assert isinstance(outcomes[1], WorkerLost) and "signal 9" in str(outcomes.pop(1))
-    assert isinstance(outcomes[3], WorkerLost) and "status 7" in str(outcomes.pop(3))
+    assert isinstance(outcomes[1], WorkerLostError) and "signal 9" in str(outcomes.pop(1))
+    assert isinstance(outcomes[3], WorkerLostError) and "status 7" in str(outcomes.pop(3))
     assert isinstance(outcomes.pop(4), TypeError)
     assert "ValueError" in str(outcomes.pop(5))
     assert outcomes == {0: 1, 2: 4, 6: "went on"} | {n: n * n for n in range(7, 20)}
@@ -124,7 +124,7 @@ def test_workers_end_with_a_script_that_has_no_main_guard(sent, tmp_path):
     script.write_text(
         "import os, signal, sys, time\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it\n"
-        "from reconfig.studies._workers import run_all\n"
+        "from reconfig.studies.workers import run_all\n"
         "def work(item):\n"
         "    print(os.getpid(), file=sys.stderr, flush=True)\n"
         "    time.sleep(600)\n"

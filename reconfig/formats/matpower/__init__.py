@@ -2,8 +2,8 @@
 
 from pandapower import pandapowerNet
 
-from reconfig.formats.matpower._interpreter import run
-from reconfig.formats.matpower._network import build_network
+from reconfig.formats.matpower.interpreter import run
+from reconfig.formats.matpower.network import build_network
 
 
 def read_m(text: str, vn_kv: float | None = None) -> pandapowerNet:
@@ -11,6 +11,6 @@ def read_m(text: str, vn_kv: float | None = None) -> pandapowerNet:
 
 
 def read_mat(content: bytes, vn_kv: float | None = None) -> pandapowerNet:
-    from reconfig.formats.matpower._mat import mat_fields
+    from reconfig.formats.matpower.mat import mat_fields
 
     return build_network(mat_fields(content), vn_kv)

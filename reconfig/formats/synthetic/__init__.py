@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
-    from reconfig.formats.synthetic._feeders import attach_feeders
-    from reconfig.formats.synthetic._ieee import ieee_feeders
-    from reconfig.formats.synthetic._paper import paper_power
+    from reconfig.formats.synthetic.feeders import attach_feeders
+    from reconfig.formats.synthetic.ieee import ieee_feeders
+    from reconfig.formats.synthetic.paper import paper_power
 
 __all__ = ["CASES", "attach_feeders", "build", "ieee_feeders", "paper_power"]
 
@@ -24,17 +24,17 @@ CASES: dict[str, str] = {
     "ieee118_feeders": "IEEE 118-bus transmission case with tied 20 kV feeders at 99 substations",
 }
 
-_HOMES = {"attach_feeders": "_feeders", "ieee_feeders": "_ieee", "paper_power": "_paper"}
+_HOMES = {"attach_feeders": "feeders", "ieee_feeders": "ieee", "paper_power": "paper"}
 
 
 def build(name: str) -> "pandapowerNet | None":
     """The generated network of this name, or None if the name is not one of ours."""
     if found := re.fullmatch(r"paper_power(?:_([0-9]{1,18}))?", name):
-        from reconfig.formats.synthetic._paper import paper_power
+        from reconfig.formats.synthetic.paper import paper_power
 
         return paper_power(int(found[1])) if found[1] else paper_power()
     if found := re.fullmatch(r"ieee(14|30|118)_feeders", name):
-        from reconfig.formats.synthetic._ieee import ieee_feeders
+        from reconfig.formats.synthetic.ieee import ieee_feeders
 
         return ieee_feeders(int(found[1]))
     return None

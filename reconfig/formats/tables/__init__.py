@@ -7,17 +7,17 @@ known units, and frames become a network.
 from typing import TYPE_CHECKING
 
 from reconfig.errors import InputError, listing
-from reconfig.formats._content import decode
-from reconfig.formats._notes import add_note
-from reconfig.formats._options import Options, option
-from reconfig.formats.tables._sheets import Sheet, text_sheet
-from reconfig.formats.tables._table import Table, find_tables, names_ties
+from reconfig.formats.content import decode
+from reconfig.formats.notes import add_note
+from reconfig.formats.options import LoadOptions, option
+from reconfig.formats.tables.sheets import Sheet, text_sheet
+from reconfig.formats.tables.table import Table, find_tables, names_ties
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
 
-def read_texts(files: dict[str, bytes], options: Options) -> "pandapowerNet":
+def read_texts(files: dict[str, bytes], options: LoadOptions) -> "pandapowerNet":
     """Read the one or more delimited files of a case, given by name and content."""
     texts = {name: decode(content, options.encoding) for name, content in files.items()}
     net = read_sheets([text_sheet(name, text) for name, (text, _) in texts.items()], options)
@@ -30,7 +30,7 @@ def read_texts(files: dict[str, bytes], options: Options) -> "pandapowerNet":
     return net
 
 
-def read_sheets(sheets: list[Sheet], options: Options) -> "pandapowerNet":
+def read_sheets(sheets: list[Sheet], options: LoadOptions) -> "pandapowerNet":
     found = [find_tables(sheet, of_ties=names_ties(sheet)) for sheet in sheets]
     if not any(t.header.is_branch and not t.of_ties for some in found for t in some):
         # On its own, "feeder_ties.csv" is a network that has ties, not one made of them.
@@ -42,7 +42,7 @@ def read_sheets(sheets: list[Sheet], options: Options) -> "pandapowerNet":
     tables = [table for some in found for table in some]
     _check_choice(tables)
 
-    from reconfig.formats.tables._network import build_network
+    from reconfig.formats.tables.network import build_network
 
     net = build_network(tables, options)
     if idle:

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reconfig.grid.checks._graph import build_graph
-from reconfig.grid.checks._ignored import ignored_data
-from reconfig.grid.checks._plausibility import check_load_size, check_not_transmission, check_source
-from reconfig.grid.checks._structure import check_structure
-from reconfig.grid.checks._values import check_setpoints, check_values
+from reconfig.grid.checks.graph import build_graph
+from reconfig.grid.checks.ignored import ignored_data
+from reconfig.grid.checks.plausibility import check_load_size, check_not_transmission, check_source
+from reconfig.grid.checks.structure import check_structure
+from reconfig.grid.checks.values import check_setpoints, check_values
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet

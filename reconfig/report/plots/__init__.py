@@ -1,13 +1,13 @@
 """Matplotlib plots. Each draws on `ax`, or on a new figure without one, and returns the axes."""
 
-from reconfig.report.plots._charts import (
+from reconfig.report.plots.charts import (
     plot_loading,
     plot_stages,
     plot_tradeoff,
     plot_voltage_profile,
 )
-from reconfig.report.plots._network import plot_network
-from reconfig.report.plots._transport import (
+from reconfig.report.plots.network import plot_network
+from reconfig.report.plots.transport import (
     plot_cells,
     plot_density,
     plot_prices,

@@ -1,0 +1,65 @@
+"""`load`: from a name or a path to a network."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from reconfig.errors import InputError
+from reconfig.formats.folders import as_path, case_name, source_files
+from reconfig.formats.named import load_named
+from reconfig.formats.options import LoadOptions
+from reconfig.formats.readers import note_unused, read_files
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+
+def load(
+    case: str | os.PathLike[str],
+    *,
+    vn_kv: float | None = None,
+    base_mva: float | None = None,
+    power_unit: str | None = None,
+    impedance_unit: str | None = None,
+    source_bus: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> "pandapowerNet":
+    """Return the network that a case name, a file or a folder stands for.
+
+    What the reader converted, assumed or left out is listed in `net["reconfig_notes"]`, if there
+    is anything. The keywords supply what a file leaves open; what the file states comes first.
+
+    Args:
+        case: A name that `named_cases` lists, a SimBench code, or a path.
+        vn_kv: Nominal voltage, line to line, for tables without one and a MATPOWER baseKV of 0.
+        base_mva: Base power of columns in per unit.
+        power_unit: Unit of loads whose header has none: "kW", "MW", "W" or "pu".
+        impedance_unit: Unit of R and X if their header has none: "ohm", "ohm/km", "pu" and so on.
+        source_bus: The bus that feeds the tables' network, or several with commas between them.
+        decimal: "." or ",", where a number such as 1,234 could be read either way.
+        encoding: Code page of a text file that is not Unicode, such as "cp1250".
+
+    Raises:
+        InputError: The case is unknown, unreadable or ambiguous. The message names the remedy.
+    """
+    if not isinstance(case, str | os.PathLike):
+        raise InputError(f"Expected a case name or a path and got {type(case).__name__}.")
+    options = LoadOptions(
+        vn_kv, base_mva, power_unit, impedance_unit, source_bus, decimal, encoding
+    )
+    text = os.fspath(case)
+    found = as_path(case) or load_named(text)
+    if not isinstance(found, Path):
+        return _named(note_unused(found, options), text)
+    try:
+        files = source_files(found)
+        return _named(read_files(files, options), case_name(found, files))
+    except InputError as error:
+        raise InputError(f"{text}: {error}") from error
+
+
+def _named(net: "pandapowerNet", name: str) -> "pandapowerNet":
+    if not (isinstance(net.get("name"), str) and net["name"]):
+        net["name"] = name
+    return net

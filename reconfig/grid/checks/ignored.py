@@ -1,0 +1,77 @@
+"""Data that a balanced power flow without controllers passes over in silence."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from reconfig.arrays import Flags
+from reconfig.grid.checks.tables import Net, bus_positions, filled, flags, named, numbers
+
+
+def ignored_data(net: Net) -> list[str]:
+    notes = []
+    for name, table in filled(net, "asymmetric_load", "asymmetric_sgen"):
+        if flags(table).any():
+            notes.append(
+                f"The power flow is balanced, so the phases of {named(name, table, flags(table))} "
+                "are summed. Unbalance adds losses and voltage drop that are not shown; check the "
+                "plan with pandapower.runpp_3ph."
+            )
+    for name, table in filled(net, "trafo", "trafo3w"):
+        for tap in ("tap", "tap2"):
+            notes += _tap_notes(name, table, tap)
+    for name, table in filled(net, "controller"):
+        if flags(table).any():
+            notes.append(
+                f"Controllers are not run ({named(name, table, flags(table))}): taps and set "
+                "points stay as they are. To start from their settled values, call "
+                "pandapower.runpp(net, run_control=True) first."
+            )
+    kv = numbers(net.bus, "vn_kv")
+    for name, line in filled(net, "line"):
+        start, end = (kv[bus_positions(net, line, side)] for side in ("from_bus", "to_bus"))
+        if (mixed := flags(line) & (abs(start - end) > 0.1 * start)).any():
+            notes.append(
+                f"The ends of {named(name, line, mixed)} differ in nominal voltage. pandapower "
+                "treats both as that of the from-bus; check vn_kv, or use a transformer."
+            )
+    return notes
+
+
+def _tap_notes(name: str, table: pd.DataFrame, tap: str) -> Iterator[str]:
+    position = numbers(table, f"{tap}_pos")
+    neutral = numbers(table, f"{tap}_neutral")
+    moved = flags(table) & np.isfinite(position) & (position != np.nan_to_num(neutral))
+    if not moved.any():
+        return
+    tabular = flags(table, "tap_dependency_table")
+    known_type = _among(table, f"{tap}_changer_type", "Ratio", "Symmetrical", "Ideal")
+    steps = [np.nan_to_num(numbers(table, f"{tap}_step_{unit}")) for unit in ("percent", "degree")]
+    has_step = (steps[0] != 0) | (_among(table, f"{tap}_changer_type", "Ideal") & (steps[1] != 0))
+    needs = {
+        f"{tap}_changer_type (such as 'Ratio')": tabular | known_type,
+        f"{tap}_side ('hv' or 'lv')": _among(table, f"{tap}_side", "hv", "mv", "lv"),
+        f"{tap}_neutral": tabular | np.isfinite(neutral),
+        f"{tap}_step_percent": tabular | has_step,
+    }
+    for column, present in needs.items():
+        if (ignored := moved & ~present).any():
+            yield (
+                f"pandapower ignores {tap}_pos of {named(name, table, ignored)}, so the results "
+                f"are for the neutral tap. Set {column} to make it count."
+            )
+        moved &= present
+    lowest, highest = np.sort([numbers(table, f"{tap}_min"), numbers(table, f"{tap}_max")], axis=0)
+    beyond = moved & np.isfinite(highest) & ((position < lowest) | (position > highest))
+    if beyond.any():
+        yield (
+            f"{tap}_pos of {named(name, table, beyond)} is outside {tap}_min to {tap}_max. "
+            "pandapower applies it all the same."
+        )
+
+
+def _among(table: pd.DataFrame, column: str, *words: str) -> Flags:
+    if column not in table:
+        return np.zeros(len(table), dtype=bool)
+    return table[column].isin(words).to_numpy()

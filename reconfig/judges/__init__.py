@@ -1,0 +1,1 @@
+"""The simulators that have the last word. Nothing else runs one on a user's network."""

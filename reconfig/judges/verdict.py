@@ -1,0 +1,46 @@
+"""What a judge is asked, and what it answers."""
+
+from collections.abc import Collection
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from reconfig.arrays import Flags, Floats, Phasors
+from reconfig.grid.operable import Change
+
+
+class Figures(NamedTuple):
+    """What limits apply to, by row of the network's tables. NaN where there is no supply."""
+
+    lowest_pu: Floats  # over a bus's phases, or over several load steps
+    highest_pu: Floats
+    loading_percent: dict[str, Floats]  # by rated table
+
+
+class Verdict(NamedTuple):
+    """One state at one load step. Every number is NaN if the power flow diverges."""
+
+    losses_kw: Floats  # on the transmission side, its transformers included, and on the rest
+    figures: Figures
+    dark: Flags  # by bus row: some or all of its phases have no supply
+    infeed_mw: Floats  # by bus row: from the transmission side or an external grid
+    drawn_mva: Phasors | None = None  # by bus row: out of the branches there
+
+    @property
+    def loss_kw(self) -> float:
+        return float(self.losses_kw.sum())
+
+    @property
+    def converged(self) -> bool:
+        return bool(np.isfinite(self.loss_kw))
+
+
+class Judge(Protocol):
+    """The simulator that a network belongs to. A state is its `changes` from the one as found."""
+
+    def verdict(self, changes: Collection[Change], step: int | None = None) -> Verdict:
+        """Solve a state at a `step` of the profiles, or else at the network's own load."""
+
+    def solved(self, changes: Collection[Change]) -> pandapowerNet:
+        """Return a copy of the network in that state, with its result tables filled."""

@@ -1,0 +1,1 @@
+"""Operating a network: the order of switching, restoration, and one state for many periods."""

@@ -1,0 +1,133 @@
+"""One state for many load steps: search on a few of them, then verify on all."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.cluster.vq import kmeans, vq
+
+from reconfig.arrays import Floats, Ints, Phasors
+from reconfig.radial import forest
+from reconfig.radial.circuit import Limits, Loads, State, Task
+from reconfig.radial.flow.newton import branch_currents, power_flow
+from reconfig.radial.search import refinement
+from reconfig.radial.stopping import Stop
+
+_ALL_STEPS = 24  # up to this many, nothing is reduced
+_CLUSTERS = 10
+_FEATURES = 24
+_MOST_SEARCHES = 5
+_CHUNK_VALUES = 250_000
+_VERIFIED_VALUES = 20_000_000  # nodes x steps, summed over the finalists beyond the first
+
+
+class Series(NamedTuple):
+    """Demand over time, computed on request because a year of it may not fit in memory."""
+
+    step_count: int
+    demand: Callable[[Ints], Phasors]
+
+
+class Verified(NamedTuple):
+    loss: Floats  # by step; infinite where the power flow diverges
+    violation: Floats
+    extremes: Limits  # over all steps; NaN at nodes without supply
+
+
+def verify(task: Task, series: Series, state: State) -> Verified:
+    """Solve `state` at every step."""
+
+    def solve(steps: Ints) -> tuple[Floats, ...]:
+        loads = task.loads._replace(demand=series.demand(steps))
+        flows = power_flow(task.circuit, task.limits, loads, state)
+        voltage = flows.voltage[np.isfinite(flows.loss)]
+        vm = np.where(flows.supplied, np.abs(voltage), np.nan)
+        current = np.abs(branch_currents(task.circuit, state, voltage))
+        low, high = vm.min(axis=0, initial=np.inf), vm.max(axis=0, initial=0.0)
+        return flows.loss, flows.violation, low, high, current.max(axis=0, initial=0.0)
+
+    with refinement.threads() as pool:
+        loss, violation, low, high, current = zip(
+            *pool.map(solve, _chunks(task, series)), strict=True
+        )
+    extremes = Limits(np.min(low, axis=0), np.max(high, axis=0), np.max(current, axis=0))
+    return Verified(np.concatenate(loss), np.concatenate(violation), extremes)
+
+
+def reduce(task: Task, series: Series) -> Loads:
+    """Return the centres of clusters of similar steps, and the steps of most and least demand."""
+    if series.step_count <= _ALL_STEPS:
+        weight = np.full(series.step_count, 1 / series.step_count)
+        return task.loads._replace(demand=series.demand(np.arange(len(weight))), weight=weight)
+    chunks = _chunks(task, series)
+    random = np.random.default_rng(0)
+    # Losses follow sums of neighbouring loads, so steps are told apart by random partial sums.
+    mixing = (random.random((task.circuit.graph.node_count, _FEATURES)) < 0.3) * 1.0
+    mixing[:, 0] = 1
+    mixing[task.upstream] *= 0.1
+    sums = np.concatenate([series.demand(steps) @ mixing for steps in chunks])
+    label = _cluster(np.hstack([sums.real, sums.imag]), random)
+    member = label == np.unique(label)[:, None]
+    size = member.sum(axis=1)
+    centres = sum(member[:, steps] @ series.demand(steps) for steps in chunks) / size[:, None]
+    loads = task.loads._replace(demand=centres, weight=size / series.step_count)
+    total = sums[:, 0].real
+    return _with_steps(loads, series, {int(total.argmax()), int(total.argmin())})
+
+
+def optimise(
+    task: Task,
+    series: Series,
+    find: Callable[[Task], list[State]],
+    fallback: list[State],
+    stop: Stop,
+) -> State:
+    """Return the best state over all steps, where `find` searches `task` at its reduced loads.
+
+    A step at which the best state violates a limit joins the search, which then runs again. The
+    `fallback` states are verified too, so the result is no worse than they are.
+    """
+    if series.step_count <= _ALL_STEPS:
+        return find(task)[0]
+    affordable = 1 + _VERIFIED_VALUES // (series.step_count * task.circuit.graph.node_count)
+    verified: dict[bytes, tuple[tuple[bool, float], State, Floats]] = {}
+    joined: set[int] = set()
+    for _ in range(_MOST_SEARCHES):
+        finalists = find(task)[: 1 if stop else affordable]
+        prices = refinement.usual_prices(task, finalists[:1])
+        lit = forest.supplied(task, finalists[0])
+        for state in (*finalists, *fallback):
+            alike = np.array_equal(forest.supplied(task, state), lit)
+            if alike and state.tobytes() not in verified:
+                loss, violation, _ = verify(task, series, state)
+                score = loss.mean() + prices.violation * violation.max()
+                score += prices.operation * np.count_nonzero(state != task.found)
+                verified[state.tobytes()] = (violation.max() > 0, score), state, violation
+        violation = verified[finalists[0].tobytes()][2]
+        worst = int(violation.argmax())
+        if stop or violation[worst] == 0 or worst in joined:
+            break
+        joined.add(worst)
+        task = task._replace(loads=_with_steps(task.loads, series, {worst}))
+    return min(verified.values(), key=lambda entry: entry[0])[1]
+
+
+def _chunks(task: Task, series: Series) -> list[Ints]:
+    values = series.step_count * task.circuit.graph.node_count
+    return np.array_split(
+        np.arange(series.step_count), min(1 + values // _CHUNK_VALUES, series.step_count)
+    )
+
+
+def _with_steps(loads: Loads, series: Series, steps: set[int]) -> Loads:
+    demand = np.concatenate([loads.demand, series.demand(np.array(sorted(steps)))])
+    return loads._replace(
+        demand=demand, weight=np.concatenate([loads.weight, np.zeros(len(steps))])
+    )
+
+
+def _cluster(features: Floats, random: np.random.Generator) -> Ints:
+    centres, _ = kmeans(
+        features[random.permutation(len(features))[:5000]], _CLUSTERS, iter=3, seed=random
+    )
+    return vq(features, centres)[0]

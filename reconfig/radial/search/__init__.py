@@ -1,0 +1,1 @@
+"""The exchange search: from any radial state to the best one."""

@@ -1,0 +1,228 @@
+"""Best-first search in which every state is judged by a full AC power flow.
+
+Each solved state queues its neighbours at an estimate of their score, and the most promising is
+solved next. On a small network the queue runs dry, and the result is the optimum. On a larger one
+this settles the close calls that the exchange model cannot. Where load may stay dark, picking up
+and shedding are moves too.
+"""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from reconfig.arrays import Flags, Floats, Ints, Phasors
+from reconfig.kernels import kernel
+from reconfig.radial import forest
+from reconfig.radial.circuit import (
+    CLOSED,
+    FORBIDDEN,
+    OFF,
+    SLACK,
+    TAIL_OPEN,
+    State,
+    Task,
+    cheapest_opening,
+    dot,
+    square,
+    switchable,
+)
+from reconfig.radial.flow.newton import Flows, inverse, power_flow
+
+_ROOMY_QUEUE = 30_000  # beyond this, only neighbours that may be near the best are queued
+_HOPE = 0.8  # a neighbour is expected to keep this share of its parent's violation
+_ONE_SECTION, _ALL_BEYOND = -1, -2  # how much a pick-up lights
+
+Move = tuple[float, int, int, int]  # change in score, branch to close, branch to open, and how
+
+
+class Prices(NamedTuple):
+    """What things cost, in losses."""
+
+    operation: float
+    violation: float
+    dark: Floats  # by node: the cost of leaving it without supply; infinite where that is barred
+
+
+class Switches(NamedTuple):
+    movable: Ints  # branches
+    opening: State  # by branch: the open state that takes the fewest operations
+    key: np.ndarray  # branches x 4 random words; a state's hash is the sum of its own
+
+
+def list_switches(task: Task) -> Switches:
+    keys = np.random.default_rng(0).integers(2**63, size=task.operations.shape)
+    return Switches(np.flatnonzero(switchable(task)), cheapest_opening(task), keys)
+
+
+class Verdict(NamedTuple):
+    """Sorts best first."""
+
+    violated: bool
+    score: float
+
+
+@kernel
+def judge(task: Task, prices: Prices, state: State, flows: Flows) -> Verdict:
+    operations, score = 0, 0.0
+    for branch in range(len(state)):
+        operations += task.operations[branch, state[branch]]
+    for node in range(len(flows.supplied)):
+        if not flows.supplied[node]:
+            score += prices.dark[node]
+    for step in range(len(flows.loss)):
+        if flows.loss[step] == np.inf:
+            return Verdict(True, np.inf)
+        score += task.loads.weight[step] * flows.loss[step]
+    violation = flows.violation.sum()
+    score += prices.operation * operations + prices.violation * violation
+    return Verdict(violation > 0, score if operations <= task.max_operations else np.inf)
+
+
+@kernel
+def explore(
+    task: Task, switches: Switches, prices: Prices, seeds: State, budget: int, stop: Flags
+) -> tuple[State, Flags, Floats]:
+    """Solve at most `budget` states, starting with the rows of `seeds`. Return them with their
+    verdicts: whether they violate a limit, and their scores."""
+    states = np.empty((budget + len(seeds), seeds.shape[1]), np.int8)
+    for seed in range(len(seeds)):
+        _copy(seeds[seed], states[seed])
+    queue = [(-np.inf, seed, -1, -1, 0) for seed in range(len(seeds))]
+    seen = {-1}
+    shedding = False
+    for price in prices.dark:
+        shedding |= 0 < price < np.inf
+    violated, score = np.ones(len(states), np.bool_), np.full(len(states), np.inf)
+    best_verdict, count = Verdict(True, np.inf), len(seeds)
+    while queue and count < len(states) and not stop[0]:
+        _, parent, to_close, to_open, how = heapq.heappop(queue)
+        state = states[count]
+        _copy(states[parent], state)
+        if to_close >= 0:
+            state[to_close] = CLOSED
+        if to_open >= 0:
+            state[to_open] = how
+        if shedding:
+            _settle(task, switches, state, to_close, how == _ONE_SECTION)
+        key = 0
+        for branch in range(len(state)):
+            key += switches.key[branch, state[branch]]
+        if key in seen:
+            continue
+        seen.add(key)
+        flows = power_flow(task.circuit, task.limits, task.loads, state)
+        verdict = judge(task, prices, state, flows)
+        if verdict.score < np.inf:
+            violated[count], score[count] = verdict
+            if verdict < best_verdict:
+                best_verdict = verdict
+            base = verdict.score - (1 - _HOPE) * prices.violation * flows.violation.sum()
+            for change, to_close, to_open, how in neighbours(task, switches, prices, state, flows):
+                if len(queue) < _ROOMY_QUEUE or base + change < 1.001 * best_verdict.score:
+                    heapq.heappush(queue, (base + change, count, to_close, to_open, how))
+        count += 1
+    return states[:count], violated[:count], score[:count]
+
+
+@kernel(lean=True)
+def _copy(source: State, target: State) -> None:
+    for branch in range(len(source)):  # assigning a slice takes seconds to compile
+        target[branch] = source[branch]
+
+
+@kernel
+def _settle(task: Task, switches: Switches, state: State, closed: int, one_section: bool) -> None:
+    """Leave the dark parts as they were found, and let `closed` light `one_section` only."""
+    graph, sources = task.circuit.graph, task.circuit.kind == SLACK
+    if one_section:
+        state[closed] = OFF
+        lit = forest.reach(graph, state, sources).reached
+        for branch in switches.movable:
+            if state[branch] == CLOSED and not lit[graph.node[2 * branch]]:
+                state[branch] = switches.opening[branch]
+        state[closed] = CLOSED
+    lit = forest.reach(graph, state, sources).reached
+    for branch in switches.movable:
+        if not lit[graph.node[2 * branch]] and not lit[graph.node[2 * branch + 1]]:
+            state[branch] = task.found[branch]
+
+
+@kernel
+def neighbours(
+    task: Task, switches: Switches, prices: Prices, state: State, flows: Flows
+) -> list[Move]:
+    """List the neighbours of a solved state, priced with load currents held fixed."""
+    circuit, node = task.circuit, task.circuit.graph.node
+    walk = forest.reach(circuit.graph, state, task.root | task.upstream | (circuit.kind == SLACK))
+    step = int(np.argmax(task.loads.weight))
+    current, drop, path, depth, dark = _radial_flows(task, prices, walk, flows.voltage[step], step)
+    spare = task.max_operations
+    for branch in range(len(state)):
+        spare -= task.operations[branch, state[branch]]
+    moves = [(0.0, 0, 0, 0) for _ in range(0)]
+    for branch in switches.movable:
+        tail, head = node[2 * branch], node[2 * branch + 1]
+        if flows.supplied[tail] != flows.supplied[head]:
+            unlit = head if flows.supplied[tail] else tail
+            moves.append((-prices.dark[unlit], branch, -1, _ONE_SECTION))
+            moves.append((-prices.dark[unlit], branch, -1, _ALL_BEYOND))
+        if not (flows.supplied[tail] and flows.supplied[head]):
+            continue
+        if state[branch] == CLOSED:
+            below = head if walk.parent[head] == 2 * branch + 1 else tail
+            if dark[below] < np.inf:
+                moves.append((dark[below], -1, branch, switches.opening[branch] + 0))
+            continue
+        near, far = tail, head
+        fork_tail, fork_head = tail, head
+        while fork_tail != fork_head and depth[fork_tail] + depth[fork_head]:
+            if depth[fork_tail] > depth[fork_head]:
+                fork_tail = node[walk.parent[fork_tail] ^ 1]
+            else:
+                fork_head = node[walk.parent[fork_head] ^ 1]
+        resistance = path[tail] + path[head] - path[fork_tail] - path[fork_head]
+        resistance += inverse(circuit.series[2 * branch]).real
+        left = spare + task.operations[branch, state[branch]] - task.operations[branch, CLOSED]
+        _add_openings(task, moves, 0.0, branch, branch, left)
+        for fork in (fork_tail, fork_head):
+            below, pull = near, 2.0 * (drop[far] - drop[near])
+            while below != fork:
+                change = dot(pull, current[below]) + resistance * square(current[below])
+                _add_openings(task, moves, change, branch, walk.parent[below] >> 1, left)
+                below = node[walk.parent[below] ^ 1]
+            near, far = far, near
+    return moves
+
+
+@kernel
+def _add_openings(
+    task: Task, moves: list[Move], change: float, to_close: int, to_open: int, spare: int
+) -> None:
+    for how in range(TAIL_OPEN, OFF + 1):
+        operations = task.operations[to_open, how]
+        if operations != FORBIDDEN and operations - task.operations[to_open, CLOSED] <= spare:
+            moves.append((change, to_close, to_open, how))
+
+
+@kernel
+def _radial_flows(
+    task: Task, prices: Prices, walk: forest.Walk, voltage: Phasors, step: int
+) -> tuple[Phasors, Phasors, Floats, np.ndarray, Floats]:
+    """Return by node: the current below it, the resistive drop, the resistance and the number of
+    branches above it, and the cost of leaving all below it dark."""
+    node = task.circuit.graph.node
+    current, drop, path = np.zeros_like(voltage), np.zeros_like(voltage), np.zeros(len(voltage))
+    depth, dark = np.zeros(len(current), np.int64), prices.dark.copy()
+    for here in walk.order[::-1]:
+        current[here] += task.loads.demand[step, here].conjugate() / max(abs(voltage[here]), 0.5)
+        if walk.parent[here] >= 0:
+            current[node[walk.parent[here] ^ 1]] += current[here]
+            dark[node[walk.parent[here] ^ 1]] += dark[here]
+    for here in walk.order:
+        end = walk.parent[here]
+        if end >= 0:
+            above, resistance = node[end ^ 1], inverse(task.circuit.series[end]).real
+            drop[here] = drop[above] + resistance * current[here]
+            path[here], depth[here] = path[above] + resistance, depth[above] + 1
+    return current, drop, path, depth, dark

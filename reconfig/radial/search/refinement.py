@@ -1,0 +1,195 @@
+"""The refinement: rounds of estimated exchanges, each checked by an AC power flow."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from reconfig.cores import usable_cores
+from reconfig.radial import forest
+from reconfig.radial.circuit import Loads, State, Task
+from reconfig.radial.flow.newton import Flows, power_flow
+from reconfig.radial.search import bestfirst
+from reconfig.radial.search.bestfirst import Prices, Verdict
+from reconfig.radial.search.rounds import Exchanger, Round
+from reconfig.radial.stopping import Stop
+
+# Prices, as shares of the losses at the start.
+_OPERATION_PRICE = 1e-7  # just above rounding: no switch moves for nothing
+_VIOLATION_PRICE = 1e3  # 0.001 pu at one bus weighs as much as all the losses
+
+_MOST_DESCENTS = 8
+_ANNEALS = (Round(1.0, whole=True), Round(0.5), Round(0.5))
+_REPAIR, _MOST_REPAIRS = Round(0.5, trust=1.0), 8
+# An estimate errs near a limit, so each further descent may use less of the margin that is left.
+_TRUSTS = (1.0, 0.9, 0.7, 0.4, 0.1)
+_EXPLORED_NODES = 60_000  # summed over the power flows of a best-first search
+_LIMITED_EXPLORATION = 5
+_FINALISTS = 6
+_LIGHTER_LOADS = (0.5, 0.2, 0.05)
+
+
+class Solved(NamedTuple):
+    verdict: Verdict
+    loss: float  # the score without the violations
+    state: State
+    flows: list[Flows]  # by load step
+
+
+def solve_steps(task: Task, state: State, load_factor: float = 1.0) -> list[Flows]:
+    """Solve each load step on its own, so that each keeps its Jacobian."""
+    demand, weight, guess = task.loads
+    return [
+        power_flow(task.circuit, task.limits, Loads(row[None] * load_factor, weight, guess), state)
+        for row in demand
+    ]
+
+
+def solve_or_lighten(task: Task, state: State) -> list[Flows] | None:
+    """Solve `state`; where it collapses, a lighter load still shows which way to go."""
+    for load_factor in (1.0, *_LIGHTER_LOADS):
+        flows = solve_steps(task, state, load_factor)
+        if all(step.loss[0] < np.inf for step in flows):
+            return flows
+    return None
+
+
+def usual_prices(task: Task, states: list[State]) -> Prices:
+    """Price operations and violations by the losses of the best of `states`."""
+    solutions = filter(None, (solve_or_lighten(task, state) for state in states))
+    losses = [task.loads.weight @ [step.loss[0] for step in flows] for flows in solutions]
+    loss = max(min(losses, default=0.0), 1e-6 * np.abs(task.loads.demand[0]).sum(), 1e-12)
+    dark = np.where(forest.supplied(task, states[0]), np.inf, 0.0)
+    return Prices(_OPERATION_PRICE * loss, _VIOLATION_PRICE * loss, dark)
+
+
+@contextmanager
+def threads() -> Iterator[Executor]:
+    with ThreadPoolExecutor(min(usable_cores(), 16)) as pool:
+        yield pool
+
+
+def refine(task: Task, starts: list[State], seed: int, stop: Stop) -> list[State]:
+    """Search from `starts`, which are radial and supply all that can be supplied.
+
+    Return a few finalists, the best first.
+    """
+    prices = usual_prices(task, starts)
+    with threads() as pool:
+        search = Search(task, prices, seed, pool, stop)
+        for start in starts:
+            search.descend(search.solve(start))
+        if search.cheapest.verdict.violated:
+            # Should time run out, there is already a plan that heeds the limits.
+            search.descend_within_limits(search.cheapest)
+        search.anneal()
+        if search.cheapest.verdict.violated:
+            search.repair()
+        return search.polish()
+
+
+class Search:
+    """Remembers the best state solved so far, and the one with the least losses."""
+
+    best: Solved
+    cheapest: Solved
+
+    def __init__(self, task: Task, prices: Prices, seed: int, pool: Executor, stop: Stop) -> None:
+        self._task, self._prices, self._pool, self._stop = task, prices, pool, stop
+        self._exchanger = Exchanger(task, prices, seed, pool, stop.flag)
+        self._expected_gain = 0.0  # per tie moved, in the last round
+        self._finalists: list[tuple[Verdict, State]] = []
+
+    def solve(self, state: State) -> Solved:
+        flows = solve_steps(self._task, state)
+        together = flows[0]._replace(
+            loss=np.concatenate([step.loss for step in flows]),
+            violation=np.concatenate([step.violation for step in flows]),
+        )
+        verdict = bestfirst.judge(self._task, self._prices, state, together)
+        loss = bestfirst.judge(self._task, self._prices._replace(violation=0.0), state, together)
+        solved = Solved(verdict, loss.score, state, flows)
+        if not self._finalists or verdict < self.best.verdict:
+            self.best = solved
+        if not self._finalists or solved.loss < self.cheapest.loss:
+            self.cheapest = solved
+        self._finalists.append((verdict, state))
+        return solved
+
+    def _round(self, solved: Solved, kind: Round) -> Solved:
+        if self._stop or not self._exchanger.has_choices:
+            return solved
+        collapsed = solved.verdict.score == np.inf
+        flows = solve_or_lighten(self._task, solved.state) if collapsed else solved.flows
+        if flows is None:
+            return solved
+        state, self._expected_gain = self._exchanger.improve(solved.state, flows, kind)
+        return solved if np.array_equal(state, solved.state) else self.solve(state)
+
+    def descend(self, solved: Solved) -> None:
+        """Exchange to a local optimum of the losses.
+
+        Exchanges that each gain can overshoot together. The round is then made again, with only
+        those that gain more than the average.
+        """
+        inertia = 0.0
+        for _ in range(_MOST_DESCENTS):
+            proposed = self._round(solved, Round(inertia=inertia))
+            if proposed is solved:
+                break
+            if proposed.loss < solved.loss or solved.loss == np.inf:
+                solved, inertia = proposed, 0.7 * inertia
+            else:
+                inertia = 1.2 * self._expected_gain
+
+    def descend_within_limits(self, solved: Solved) -> None:
+        for trust in _TRUSTS:
+            solved, before = self._round(solved, Round(trust=trust)), solved
+            if solved is before:
+                break
+
+    def anneal(self) -> None:
+        for kind in _ANNEALS:
+            self.descend(self._round(self.cheapest, kind))
+
+    def repair(self) -> None:
+        """Search again with the limits in force."""
+        solved, idle_rounds = self.cheapest, 0
+        for _ in range(_MOST_REPAIRS):
+            before = self.best.verdict
+            self.descend_within_limits(self._round(solved, _REPAIR))
+            solved = self.best
+            worthwhile = 0.05 if before.violated else 1e-5
+            gained = solved.verdict < (before.violated, (1 - worthwhile) * before.score)
+            idle_rounds = 0 if gained else idle_rounds + 1
+            if idle_rounds == 2:
+                break
+
+    def polish(self) -> list[State]:
+        finalists = [state for _, state in sorted(self._finalists, key=lambda pair: pair[0])]
+        if self._stop or not self._exchanger.has_choices:
+            return finalists[:1]
+        effort = _LIMITED_EXPLORATION if self.cheapest.verdict.violated else 1
+        arguments = self._task, self._prices, finalists, effort, self._stop
+        return self._pool.submit(explore, *arguments).result()
+
+
+def explore(
+    task: Task, prices: Prices, seeds: list[State], effort: float, stop: Stop
+) -> list[State]:
+    """Search best first from `seeds`, as far as the network's size allows. Return the finalists."""
+    budget = int(effort / least_effort(task))
+    if budget < 2:
+        return seeds[:1]
+    states, violated, score = bestfirst.explore(
+        task, bestfirst.list_switches(task), prices, np.array(seeds), budget, stop.flag
+    )
+    best = np.lexsort([score, violated])[:_FINALISTS]
+    return list(states[best[score[best] < np.inf]]) or seeds[:1]
+
+
+def least_effort(task: Task) -> float:
+    """Return the effort that buys `explore` one state."""
+    return task.circuit.graph.node_count * np.sqrt(len(task.loads.weight)) / _EXPLORED_NODES

@@ -1,0 +1,59 @@
+"""A table as columns of text, ready for templates/table.html."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import pandas as pd
+
+from reconfig.report.drawing.wiring import NOUNS, own_name
+from reconfig.report.html import MISSING, number
+
+
+class PageColumn(NamedTuple):
+    heading: str
+    cells: list[str]
+    style: str = ""  # "num", "whole" (on one line), "bad", "step" or "colour"
+
+
+class PageTable(NamedTuple):
+    columns: list[PageColumn]
+    total: int  # rows, of which the columns may hold only the first
+    row_styles: list[str]
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*(column.cells for column in self.columns), strict=True))
+
+
+def assemble(
+    columns: list[PageColumn], total: int, row_styles: list[str] | None = None
+) -> PageTable:
+    """Leave out the columns that say nothing."""
+    kept = [column for column in columns if set(column.cells) - {"", MISSING}]
+    return PageTable(kept, total, row_styles or [""] * len(columns[0].cells))
+
+
+def figures(heading: str, values: Iterable[float], digits: int, signed: bool = False) -> PageColumn:
+    return PageColumn(heading, [number(value, digits, signed) for value in values], "num")
+
+
+def texts(heading: str, values: Iterable[object], style: str = "") -> PageColumn:
+    return PageColumn(heading, ["" if pd.isna(value) else str(value) for value in values], style)
+
+
+def names(rows: pd.DataFrame, table: str | None = None) -> PageColumn:
+    """With `table`, the index holds the ids; without, the columns `element` and `id` do."""
+    keys = ([table] * len(rows), rows.index) if table else (rows["element"], rows["id"])
+    return PageColumn("Name", list(map(own_name, *keys, rows["name"])))
+
+
+def elements(rows: pd.DataFrame) -> PageColumn:
+    pairs = zip(rows["element"], rows["id"], strict=True)
+    cells = [NOUNS[table] + ("" if pd.isna(id_) else f" {id_}") for table, id_ in pairs]
+    return PageColumn("Element", cells, "whole")
+
+
+def limits_met(feasible: Iterable[bool | None]) -> PageColumn:
+    return texts(
+        "Limits", (None if met is None else "Met" if met else "Not met" for met in feasible)
+    )

@@ -1,0 +1,116 @@
+"""A result as two states of one network: as found, and with the plan."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from pandapower import pandapowerNet
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from reconfig.arrays import Flags, Floats, Ints
+from reconfig.errors import InputError
+from reconfig.grid import validation
+from reconfig.grid.limits import ElementLimits, element_limits
+from reconfig.grid.operable import bus_rows, transmission_buses
+from reconfig.report.drawing.wiring import Readings, Wiring, adjacency, read_flows, read_wiring
+from reconfig.result import Result
+
+_NO_LENGTH_KM = 1e-9  # a sparse matrix cannot hold an edge of length 0
+
+
+class State(NamedTuple):
+    net: pandapowerNet
+    flows: Readings
+    substation: Ints  # by bus: a row of `Result.substations`, or -1
+    distance_km: Floats  # by bus, along the lines from the nearest substation
+    violations: list[tuple[str, int]]  # table and id
+
+
+def check_result(result: object) -> None:
+    if not isinstance(result, Result):
+        raise InputError(f"Expected the Result of reconfig.solve, not a {type(result).__name__}.")
+
+
+class Comparison:
+    """Reads each state on first use, as the one found costs a power flow."""
+
+    def __init__(self, result: Result) -> None:
+        check_result(result)
+        self.result, self.net = result, result.net
+        self.wiring: Wiring = read_wiring(result.net)
+        self.substation_bus: Ints = bus_rows(result.net, result.substations.index)
+        # An island of high-voltage buses that a substation feeds counts as distribution.
+        self.transmission: Flags = transmission_buses(
+            result.net, result.settings["transmission_kv"]
+        ) & ~result.net.bus.index.isin([*result.assignment.index, *result.substations.index])
+        self.is_upstream: Flags = (
+            self.transmission[self.wiring.tail] | self.transmission[self.wiring.head]
+        )
+
+    @cached_property
+    def limits(self) -> ElementLimits:
+        keys = ("vm_min_pu", "vm_max_pu", "max_loading_percent")
+        return element_limits(self.net, *(self.result.settings[key] for key in keys))
+
+    @cached_property
+    def before(self) -> State:
+        net = self.result.net_before
+        found = validation.violations(net, self.limits) if net.converged else []
+        return self._state(net, "substation_before", [(v["element"], v["id"]) for v in found])
+
+    @cached_property
+    def after(self) -> State:
+        found = self.result.violations.dropna(subset="id")
+        pairs = list(zip(found["element"], found["id"], strict=True))
+        return self._state(self.net, "substation", pairs)
+
+    @cached_property
+    def is_rated(self) -> bool:
+        """False where the ratings are placeholders, so that every loading is next to nothing."""
+        lines = (self.wiring.table == "line") & ~self.is_upstream
+        loading = self.after.flows.loading_percent[lines]
+        rating_ka = self.net.line["max_i_ka"].to_numpy(float)[self.wiring.row[lines]]
+        return bool((loading > 1).any() or ((rating_ka > 0) & (rating_ka < 50)).any())
+
+    def feeders(self, state: State) -> Ints:
+        """Return by bus the branch by which its feeder leaves a busbar, or -1."""
+        wiring, count = self.wiring, len(self.transmission)
+
+        def islands(edges: Flags) -> Ints:
+            graph = adjacency(count, wiring.tail[edges], wiring.head[edges])
+            return connected_components(graph, directed=False)[1]
+
+        coupled = islands(wiring.table == "switch")
+        on_busbar = np.isin(coupled, coupled[self.substation_bus])
+        at_tail, at_head = on_busbar[wiring.tail], on_busbar[wiring.head]
+        live = state.flows.closed & ~self.is_upstream
+        island = islands(live & ~at_tail & ~at_head)
+        exits = np.flatnonzero(live & (at_tail != at_head))
+        feeder = np.full(count, -1)
+        feeder[island[np.where(at_tail, wiring.head, wiring.tail)[exits]]] = exits
+        return feeder[island]
+
+    def _state(self, net: pandapowerNet, column: str, violations: list[tuple[str, int]]) -> State:
+        wiring, count = self.wiring, len(net.bus)
+        flows = read_flows(net, wiring)
+        length_km = np.zeros(len(wiring.row))
+        length_km[: len(net.line)] = net.line["length_km"].to_numpy(float)
+        live = flows.closed & ~self.is_upstream
+        graph = adjacency(
+            count, wiring.tail[live], wiring.head[live], np.fmax(length_km[live], _NO_LENGTH_KM)
+        )
+        substation, distance_km = np.full(count, -1), np.full(count, np.inf)
+        if len(self.substation_bus):
+            distance_km, _, source = dijkstra(
+                graph, indices=self.substation_bus, min_only=True, return_predecessors=True
+            )
+            substation[self.substation_bus] = np.arange(len(self.substation_bus))
+            substation = np.where(source >= 0, substation[np.maximum(source, 0)], -1)
+        if net.converged:
+            substation[np.isnan(flows.vm_pu)] = -1
+        # The result has the last word, but does not list the buses that a fault leaves dark.
+        assigned = self.result.assignment[column].dropna()
+        substation[bus_rows(net, assigned.index)] = self.result.substations.index.get_indexer(
+            assigned.to_numpy(np.int64)
+        )
+        return State(net, flows, substation, distance_km, violations)
