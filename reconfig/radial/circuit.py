@@ -52,17 +52,29 @@ class Circuit(NamedTuple):
     charging: Phasors  # shunt admittance by end
     ratio: Phasors  # by branch
     counted: Flags  # by branch: its losses are part of the objective
+    rated_by_power: Flags  # by branch: its rating bounds the apparent power, not the current
     kind: Ints  # by node from here on: LOAD, GENERATOR or SLACK
     setpoint: Phasors
+    reactive_range: Floats  # nodes x 2: what a generator can supply while it holds its voltage
     shunt: Phasors
     current_share: Phasors  # of the active (real) and reactive (imaginary) demand
     impedance_share: Phasors
 
 
 class Limits(NamedTuple):
+    """The limits, and the wider bounds beyond which a state that breaks them also does harm."""
+
     vm_min: Floats  # by node
     vm_max: Floats
     current_max: Floats  # by end
+    vm_floor: Floats
+    vm_ceiling: Floats
+    current_ceiling: Floats
+
+
+def no_limits(graph: Graph) -> Limits:
+    by_node, by_end = np.zeros(graph.node_count), np.zeros(len(graph.node))
+    return Limits._make(2 * (by_node, by_node + np.inf, by_end + np.inf))
 
 
 class Loads(NamedTuple):
@@ -84,6 +96,7 @@ class Task(NamedTuple):
     max_operations: int
     upstream: Flags  # by node: on the transmission side
     root: Flags  # by node: a substation busbar or an external grid on the distribution side
+    level: Floats  # by node: it may be fed only through nodes of this voltage level or above
 
 
 def group_starts(group: Ints, group_count: int) -> Ints:
@@ -103,6 +116,11 @@ def switchable(task: Task) -> Flags:
     """Flag the branches that can be both closed and open."""
     allowed = task.operations != FORBIDDEN
     return allowed[:, CLOSED] & allowed[:, TAIL_OPEN:].any(axis=1)
+
+
+def branch_levels(task: Task) -> Floats:
+    """An exchange feeds nothing from below just if it opens at the level at which it closes."""
+    return task.level[task.circuit.graph.node].reshape(-1, 2).min(axis=1)
 
 
 def cheapest_opening(task: Task) -> State:

@@ -14,6 +14,7 @@ from reconfig.radial.circuit import (
     Graph,
     State,
     Task,
+    branch_levels,
     cheapest_opening,
     switchable,
 )
@@ -54,6 +55,39 @@ def only(edges: Flags) -> State:
 
 def supplied(task: Task, state: State) -> Flags:
     return reach(task.circuit.graph, state, task.circuit.kind == SLACK).reached
+
+
+@kernel
+def fed_from_above(graph: Graph, state: State, sources: Flags, level: Floats) -> Flags:
+    """Flag the nodes that `sources` reach without ever stepping up to a higher level."""
+    reached, pending, count = sources.copy(), np.empty(len(sources), np.int64), 0
+    for node in range(len(sources)):
+        if sources[node]:
+            pending[count] = node
+            count += 1
+    while count:
+        count -= 1
+        node = pending[count]
+        for slot in range(graph.first[node], graph.first[node + 1]):
+            far = graph.node[graph.ends[slot] ^ 1]
+            closed = state[graph.ends[slot] >> 1] == CLOSED
+            if closed and not reached[far] and level[far] <= level[node]:
+                reached[far], pending[count] = True, far
+                count += 1
+    return reached
+
+
+def barred(task: Task) -> Flags:
+    """Flag the dark nodes that cannot be lit without feeding something from a lower level."""
+    graph, sources = task.circuit.graph, task.circuit.kind == SLACK
+    fixed, found = fixed_closed(task), np.zeros(graph.node_count, bool)
+    closable = fixed | switchable(task)
+    while True:
+        state = only(closable & ~found[graph.tail] & ~found[graph.head])
+        misfed = supplied(task, state) & ~fed_from_above(graph, state, sources, task.level)
+        if not misfed.any():
+            return found
+        found |= reach(graph, only(fixed), misfed).reached
 
 
 def feeding_root(task: Task, state: State) -> Ints:
@@ -125,10 +159,16 @@ def fixed_closed(task: Task) -> Flags:
 
 
 def radial_state(task: Task, preference: Floats, closable: Flags | None = None) -> State:
-    """Close switchable branches, lowest `preference` first, as long as the network stays radial."""
-    movable, fixed = switchable(task), fixed_closed(task)
-    free = np.flatnonzero(movable if closable is None else movable & closable)
-    free = free[np.argsort(preference[free], kind="stable")]
+    """Close switchable branches, lowest `preference` first, as long as the network stays radial.
+
+    Higher voltage levels go first, so that none is fed through a lower one.
+    """
+    movable, fixed, graph = switchable(task), fixed_closed(task), task.circuit.graph
+    if closable is None:
+        unlit = barred(task)
+        closable = unlit[graph.tail] == unlit[graph.head]
+    free = np.flatnonzero(movable & closable)
+    free = free[np.lexsort([preference[free], -branch_levels(task)[free]])]
     candidates = np.concatenate([np.flatnonzero(fixed), free])
     kept = spanning(task.circuit.graph, task.circuit.kind == SLACK, candidates)
     return np.where(movable, np.where(kept, CLOSED, cheapest_opening(task)), task.found).astype(

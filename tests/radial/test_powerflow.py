@@ -11,7 +11,9 @@ from reconfig.pipeline.options import SolveOptions
 from reconfig.pipeline.prepared import prepare
 from reconfig.radial.circuit import CLOSED, Graph
 from reconfig.radial.flow import elimination
-from reconfig.radial.flow.newton import branch_currents, loss_prices, power_flow
+from reconfig.radial.flow.branches import branch_currents
+from reconfig.radial.flow.newton import power_flow
+from reconfig.radial.flow.sensitivity import loss_prices
 from tests.networks import cable, loss_kw, random_network, ring
 
 

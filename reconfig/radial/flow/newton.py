@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reconfig.arrays import Flags, Floats, Phasors
+from reconfig.arrays import Flags, Floats, Ints, Phasors
 from reconfig.kernels import kernel
 from reconfig.radial.circuit import (
     CLOSED,
     GENERATOR,
-    HEAD_OPEN,
     LOAD,
     OFF,
     SLACK,
@@ -24,15 +23,14 @@ from reconfig.radial.circuit import (
     square,
 )
 from reconfig.radial.flow import elimination
+from reconfig.radial.flow.branches import end_currents, inverse, rated_flows, stub
 from reconfig.radial.flow.elimination import Factors
+from reconfig.radial.flow.violations import measure
 from reconfig.radial.forest import reach
 
 _MOST_ITERATIONS = 20
 _LAST_STEP_PU = 1e-6  # convergence is quadratic: what remains is about the square of this
-_COLLAPSED_PU = 0.3  # below this Newton has found the unstable solution
-_TOLERANCE = 1e-9
-LOADING_WEIGHT = 0.1  # ten points of overload count as much as 0.01 pu of voltage
-LEAST_VIOLATION = 1e-4
+COLLAPSED_PU = 0.3  # below this Newton has found the unstable solution
 
 
 class Flows(NamedTuple):
@@ -42,52 +40,24 @@ class Flows(NamedTuple):
     voltage: Phasors  # steps x nodes
     loss: Floats
     violation: Floats
+    harm: Floats
+    kind: Ints  # at the last step, where a generator at a reactive limit is a LOAD
     factors: Factors  # of the last step's Jacobian
 
 
-@kernel(lean=True)
-def severity(excess: float) -> float:
-    """Weigh an excess over a limit: any counts, and one large is worse than several small."""
-    return LEAST_VIOLATION + excess * (1.0 + 100.0 * excess) if excess > _TOLERANCE else 0.0
+class Extremes(NamedTuple):
+    """Over the load steps that converge. Voltages are NaN at nodes without supply."""
 
-
-@kernel(inline=True)
-def stub(circuit: Circuit, branch: int, state: int) -> tuple[int, complex]:
-    """Return the live end of a branch that is open at the other, and its admittance from there."""
-    end = 2 * branch + (state != HEAD_OPEN)
-    far = circuit.charging[end ^ 1]
-    admittance = circuit.charging[end] + far * circuit.series[end] / (circuit.series[end] + far)
-    return end, admittance if end & 1 else admittance * (1.0 / square(circuit.ratio[branch]))
-
-
-@kernel(lean=True)
-def inverse(value: complex) -> complex:
-    return value.conjugate() * (1.0 / square(value))
-
-
-@kernel(inline=True)
-def end_currents(
-    circuit: Circuit, branch: int, state: int, voltage: Phasors
-) -> tuple[complex, complex]:
-    """Return the currents that enter a branch at its tail and at its head."""
-    tail, head, node = 2 * branch, 2 * branch + 1, circuit.graph.node
-    if state == OFF:
-        return 0j, 0j
-    if state != CLOSED:
-        end, admittance = stub(circuit, branch, state)
-        current = admittance * voltage[node[end]]
-        return (current, 0j) if end == tail else (0j, current)
-    turns = inverse(circuit.ratio[branch])
-    inner, outer = voltage[node[tail]] * turns, voltage[node[head]]
-    at_tail = circuit.series[tail] * (inner - outer) + circuit.charging[tail] * inner
-    at_head = circuit.series[head] * (outer - inner) + circuit.charging[head] * outer
-    return at_tail * turns.conjugate(), at_head
+    lowest: Floats  # by node
+    highest: Floats
+    flow: Floats  # by end: what its rating bounds
 
 
 @kernel(lean=True)
 def _assemble(
     circuit: Circuit,
     state: State,
+    kind: Ints,
     demand: Phasors,
     voltage: Phasors,
     factors: Factors,
@@ -121,7 +91,7 @@ def _assemble(
     for index in range(len(factors.pivots)):
         here = factors.pivots[index]
         v = voltage[here]
-        if circuit.kind[here] == LOAD:
+        if kind[here] == LOAD:
             power, slope = _voltage_dependent(circuit, here, demand[here], np.sqrt(square(v)))
             per_volt = inverse(v).conjugate()
             mismatch[here] += power.conjugate() * per_volt
@@ -158,13 +128,14 @@ def _voltage_dependent(
 def _newton(
     circuit: Circuit,
     state: State,
+    kind: Ints,
     demand: Phasors,
     voltage: Phasors,
     factors: Factors,
     step: Phasors,
 ) -> bool:
     for _ in range(_MOST_ITERATIONS):
-        _assemble(circuit, state, demand, voltage, factors, step)
+        _assemble(circuit, state, kind, demand, voltage, factors, step)
         elimination.factorise(factors)
         elimination.solve(factors, step)
         largest, lowest = 0.0, 1.0
@@ -173,37 +144,36 @@ def _newton(
             if not square(step[here]) < 25.0:  # also catches NaN
                 return False
             voltage[here] -= step[here]
-            if circuit.kind[here] == GENERATOR:
+            if kind[here] == GENERATOR:
                 voltage[here] *= np.sqrt(square(circuit.setpoint[here]) / square(voltage[here]))
             largest, lowest = max(largest, square(step[here])), min(lowest, square(voltage[here]))
         if largest < _LAST_STEP_PU**2:
-            return lowest > _COLLAPSED_PU**2
+            return lowest > COLLAPSED_PU**2
     return False
 
 
 @kernel(lean=True)
-def _measure(
-    circuit: Circuit, limits: Limits, state: State, supplied: Flags, voltage: Phasors
-) -> tuple[float, float]:
-    """Return the losses and the summed severity of the violations."""
-    node = circuit.graph.node
-    loss = violation = 0.0
-    for here in range(len(voltage)):
-        if supplied[here]:
-            vm = np.sqrt(square(voltage[here]))
-            violation += severity(max(limits.vm_min[here] - vm, vm - limits.vm_max[here]))
-    for branch in range(len(state)):
-        tail, head = 2 * branch, 2 * branch + 1
-        at_tail, at_head = end_currents(circuit, branch, state[branch], voltage)
-        if circuit.counted[branch]:
-            loss += dot(voltage[node[tail]], at_tail) + dot(voltage[node[head]], at_head)
-        loading_squared = max(
-            square(at_tail) / limits.current_max[tail] ** 2,
-            square(at_head) / limits.current_max[head] ** 2,
-        )
-        if loading_squared > 1.0:
-            violation += severity(LOADING_WEIGHT * (np.sqrt(loading_squared) - 1.0))
-    return loss, violation
+def _limit_generators(
+    circuit: Circuit, state: State, kind: Ints, demand: Phasors, voltage: Phasors
+) -> bool:
+    """Turn the generators beyond their reactive range into loads, and tell if there were any.
+
+    As in pandapower, all turn at once and none turns back.
+    """
+    graph, turned = circuit.graph, False
+    for here in range(len(kind)):
+        if kind[here] != GENERATOR or voltage[here] == 0:
+            continue
+        current = circuit.shunt[here] * voltage[here]
+        for slot in range(graph.first[here], graph.first[here + 1]):
+            end = graph.ends[slot]
+            current += end_currents(circuit, end >> 1, state[end >> 1], voltage)[end & 1]
+        needed = (voltage[here] * current.conjugate()).imag + demand[here].imag
+        given = min(max(needed, circuit.reactive_range[here, 0]), circuit.reactive_range[here, 1])
+        if given != needed:
+            kind[here], turned = LOAD, True
+            demand[here] -= 1j * given
+    return turned
 
 
 @kernel
@@ -214,65 +184,29 @@ def power_flow(circuit: Circuit, limits: Limits, loads: Loads, state: State) -> 
     step_count, node_count = loads.demand.shape
     voltage = np.zeros((step_count, node_count), np.complex128)
     loss, violation = np.full(step_count, np.inf), np.full(step_count, np.inf)
-    scratch = np.empty(node_count, np.complex128)
+    harm, kind = np.zeros(step_count), np.empty(node_count, np.int64)
+    demand, scratch = np.empty(node_count, np.complex128), np.empty(node_count, np.complex128)
     for step in range(step_count):
+        solution = voltage[step]
         for here in range(node_count):
-            if circuit.kind[here] == SLACK:
-                voltage[step, here] = circuit.setpoint[here]
+            kind[here], demand[here] = circuit.kind[here], loads.demand[step, here]
+            if kind[here] == SLACK:
+                solution[here] = circuit.setpoint[here]
             elif supplied[here]:
-                voltage[step, here] = loads.guess[here]
-        if _newton(circuit, state, loads.demand[step], voltage[step], factors, scratch):
-            loss[step], violation[step] = _measure(circuit, limits, state, supplied, voltage[step])
-    return Flows(supplied, voltage, loss, violation, factors)
+                solution[here] = loads.guess[here]
+        while _newton(circuit, state, kind, demand, solution, factors, scratch):
+            if not _limit_generators(circuit, state, kind, demand, solution):
+                figures = measure(circuit, limits, state, supplied, solution)
+                loss[step], violation[step], harm[step] = figures
+                break
+    return Flows(supplied, voltage, loss, violation, harm, kind, factors)
 
 
-@kernel
-def branch_currents(circuit: Circuit, state: State, voltage: Phasors) -> Phasors:
-    """Return the current that enters each branch end, as steps x ends."""
-    current = np.empty((len(voltage), 2 * len(state)), np.complex128)
-    for step in range(len(voltage)):
-        for branch in range(len(state)):
-            pair = end_currents(circuit, branch, state[branch], voltage[step])
-            current[step, 2 * branch], current[step, 2 * branch + 1] = pair
-    return current
-
-
-@kernel
-def sensitivity(circuit: Circuit, flows: Flows, gradient: Phasors) -> Phasors:
-    """Turn a quantity's gradient in the voltages into its gradient in the currents drawn.
-
-    This is the adjoint of the power flow, at the last load step of `flows`.
-    """
-    multiplier = -gradient
-    elimination.solve_transposed(flows.factors, multiplier)
-    price = np.zeros_like(multiplier)
-    for here in flows.factors.pivots:
-        held = circuit.kind[here] == GENERATOR
-        price[here] = multiplier[here].real * flows.voltage[-1, here] if held else multiplier[here]
-    return price
-
-
-@kernel
-def loss_gradient(circuit: Circuit, state: State, voltage: Phasors) -> Phasors:
-    node = circuit.graph.node
-    gradient = np.zeros_like(voltage)
-    for branch in range(len(state)):
-        tail, head = 2 * branch, 2 * branch + 1
-        if not circuit.counted[branch] or state[branch] == OFF:
-            continue
-        if state[branch] != CLOSED:
-            end, admittance = stub(circuit, branch, state[branch])
-            gradient[node[end]] += 2.0 * admittance.real * voltage[node[end]]
-            continue
-        turns = inverse(circuit.ratio[branch])
-        inner, outer = voltage[node[tail]] * turns, voltage[node[head]]
-        through = circuit.series[tail].real * (inner - outer)
-        at_tail = through + circuit.charging[tail].real * inner
-        gradient[node[tail]] += 2.0 * at_tail * turns.conjugate()
-        gradient[node[head]] += 2.0 * (circuit.charging[head].real * outer - through)
-    return gradient
-
-
-def loss_prices(circuit: Circuit, state: State, flows: Flows) -> Phasors:
-    """Return the marginal losses, on both sides, of a current drawn at each node."""
-    return sensitivity(circuit, flows, loss_gradient(circuit, state, flows.voltage[-1]))
+def extremes(circuit: Circuit, state: State, flows: Flows) -> Extremes:
+    voltage = flows.voltage[np.isfinite(flows.loss)]
+    vm = np.abs(voltage)
+    return Extremes(
+        np.where(flows.supplied, vm.min(axis=0, initial=np.inf), np.nan),
+        np.where(flows.supplied, vm.max(axis=0, initial=0.0), np.nan),
+        rated_flows(circuit, state, voltage).max(axis=0, initial=0.0),
+    )

@@ -8,15 +8,18 @@ from scipy.cluster.vq import kmeans, vq
 
 from reconfig.arrays import Floats, Ints, Phasors
 from reconfig.radial import forest
-from reconfig.radial.circuit import Limits, Loads, State, Task
-from reconfig.radial.flow.newton import branch_currents, power_flow
+from reconfig.radial.circuit import Loads, State, Task
+from reconfig.radial.flow.branches import rated_flows
+from reconfig.radial.flow.newton import Extremes, power_flow
 from reconfig.radial.search import refinement
+from reconfig.radial.search.ranking import Prices, Rank, cost_of, rank_of
 from reconfig.radial.stopping import Stop
 
 _ALL_STEPS = 24  # up to this many, nothing is reduced
 _CLUSTERS = 10
 _FEATURES = 24
 _MOST_SEARCHES = 5
+_MOST_VERIFIED = 6
 _CHUNK_VALUES = 250_000
 _VERIFIED_VALUES = 20_000_000  # nodes x steps, summed over the finalists beyond the first
 
@@ -31,27 +34,33 @@ class Series(NamedTuple):
 class Verified(NamedTuple):
     loss: Floats  # by step; infinite where the power flow diverges
     violation: Floats
-    extremes: Limits  # over all steps; NaN at nodes without supply
+    harm: Floats
+    extremes: Extremes
+    extreme_steps: tuple[Ints, ...]  # when each of the extremes occurs
 
 
 def verify(task: Task, series: Series, state: State) -> Verified:
     """Solve `state` at every step."""
 
-    def solve(steps: Ints) -> tuple[Floats, ...]:
+    def solve(steps: Ints) -> tuple[np.ndarray, ...]:
         loads = task.loads._replace(demand=series.demand(steps))
         flows = power_flow(task.circuit, task.limits, loads, state)
-        voltage = flows.voltage[np.isfinite(flows.loss)]
-        vm = np.where(flows.supplied, np.abs(voltage), np.nan)
-        current = np.abs(branch_currents(task.circuit, state, voltage))
-        low, high = vm.min(axis=0, initial=np.inf), vm.max(axis=0, initial=0.0)
-        return flows.loss, flows.violation, low, high, current.max(axis=0, initial=0.0)
+        voltage, diverged = flows.voltage, ~np.isfinite(flows.loss)
+        voltage[diverged] = 0
+        vm = np.abs(voltage)
+        peaks = np.hstack([-vm, vm, rated_flows(task.circuit, state, voltage)])
+        peaks[diverged] = -np.inf
+        return flows.loss, flows.violation, flows.harm, peaks.max(axis=0), steps[peaks.argmax(0)]
 
     with refinement.threads() as pool:
-        loss, violation, low, high, current = zip(
-            *pool.map(solve, _chunks(task, series)), strict=True
-        )
-    extremes = Limits(np.min(low, axis=0), np.max(high, axis=0), np.max(current, axis=0))
-    return Verified(np.concatenate(loss), np.concatenate(violation), extremes)
+        *by_step, peaks, when = zip(*pool.map(solve, _chunks(task, series)), strict=True)
+    lit = forest.supplied(task, state)
+    parts = [len(lit), 2 * len(lit)]
+    low, high, flow = np.split(np.max(peaks, axis=0), parts)
+    steps = np.take_along_axis(np.array(when), np.argmax(peaks, axis=0)[None], axis=0)[0]
+    loss, violation, harm = map(np.concatenate, by_step)
+    extremes = Extremes(np.where(lit, -low, np.nan), np.where(lit, high, np.nan), flow)
+    return Verified(loss, violation, harm, extremes, tuple(np.split(steps, parts)))
 
 
 def reduce(task: Task, series: Series) -> Loads:
@@ -80,36 +89,37 @@ def optimise(
     series: Series,
     find: Callable[[Task], list[State]],
     fallback: list[State],
+    prices: Prices,
     stop: Stop,
-) -> State:
-    """Return the best state over all steps, where `find` searches `task` at its reduced loads.
+) -> list[State]:
+    """Return finalists over all steps, the best first. `find` searches `task` at reduced loads.
 
     A step at which the best state violates a limit joins the search, which then runs again. The
     `fallback` states are verified too, so the result is no worse than they are.
     """
     if series.step_count <= _ALL_STEPS:
-        return find(task)[0]
-    affordable = 1 + _VERIFIED_VALUES // (series.step_count * task.circuit.graph.node_count)
-    verified: dict[bytes, tuple[tuple[bool, float], State, Floats]] = {}
+        return find(task)
+    values = series.step_count * task.circuit.graph.node_count
+    affordable = min(1 + _VERIFIED_VALUES // values, _MOST_VERIFIED)
+    verified: dict[bytes, tuple[Rank, State, Floats]] = {}
     joined: set[int] = set()
     for _ in range(_MOST_SEARCHES):
         finalists = find(task)[: 1 if stop else affordable]
-        prices = refinement.usual_prices(task, finalists[:1])
         lit = forest.supplied(task, finalists[0])
         for state in (*finalists, *fallback):
             alike = np.array_equal(forest.supplied(task, state), lit)
             if alike and state.tobytes() not in verified:
-                loss, violation, _ = verify(task, series, state)
-                score = loss.mean() + prices.violation * violation.max()
-                score += prices.operation * np.count_nonzero(state != task.found)
-                verified[state.tobytes()] = (violation.max() > 0, score), state, violation
+                loss, violation, harm, *_ = verify(task, series, state)
+                cost = cost_of(task, prices, state, lit, loss.mean())
+                rank = rank_of(cost, violation.max(), harm.max(), prices.violation)
+                verified[state.tobytes()] = rank, state, violation
         violation = verified[finalists[0].tobytes()][2]
         worst = int(violation.argmax())
         if stop or violation[worst] == 0 or worst in joined:
             break
         joined.add(worst)
         task = task._replace(loads=_with_steps(task.loads, series, {worst}))
-    return min(verified.values(), key=lambda entry: entry[0])[1]
+    return [state for _, state, _ in sorted(verified.values(), key=lambda entry: entry[0])]
 
 
 def _chunks(task: Task, series: Series) -> list[Ints]:

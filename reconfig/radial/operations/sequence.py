@@ -1,19 +1,13 @@
 """The order of switching: close, then open, so that no customer is ever cut off."""
 
-import heapq
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from reconfig.radial import forest
-from reconfig.radial.circuit import CLOSED, FORBIDDEN, SLACK, State, Task
-from reconfig.radial.flow.newton import Flows, power_flow
-from reconfig.radial.search import bestfirst
+from reconfig.radial.circuit import CLOSED, SLACK, State, Task, branch_levels
 
 NONE = -1
-_TRIES_PER_STEP = 4
-_SOLVED_NODES = 100_000  # summed over the power flows spent on finding a better order
 
 
 class Pair(NamedTuple):
@@ -32,15 +26,13 @@ class Parallel(NamedTuple):
     shift_degree: float
 
 
-def order(task: Task, final: State, checked: bool) -> list[Pair]:
-    """Order the way from `task.found` to `final`: if `checked`, within limits where that is
-    possible, and with the largest savings first."""
-    pairs = _preparation(task, final)
-    state = task.found
-    for pair in pairs:
-        state = moments(state, final, pair)[-1]
-    found = _Orderer(task, final).order(state) if checked else None
-    return pairs + (_any_order(task, state, final) if found is None else found)
+def order(task: Task, final: State) -> list[Pair]:
+    """Return some way from `task.found` to `final`. `ordering` looks for the best."""
+    pairs = preparation(task, final)
+    state = task.found.copy()
+    for to_close, to_open in pairs:
+        state[max(to_close, to_open)] = final[max(to_close, to_open)]
+    return pairs + _any_order(task, state, final)
 
 
 def moments(state: State, final: State, pair: Pair) -> list[State]:
@@ -63,7 +55,7 @@ def parallels(task: Task, final: State, pairs: list[Pair]) -> list[Parallel | No
     return joined
 
 
-def _preparation(task: Task, final: State) -> list[Pair]:
+def preparation(task: Task, final: State) -> list[Pair]:
     """Return what needs no partner: opening loops, and switching where there is no supply."""
     graph, closed = task.circuit.graph, task.found == CLOSED
     leaving, lit = closed & (final != CLOSED), forest.supplied(task, task.found)
@@ -78,7 +70,7 @@ def _preparation(task: Task, final: State) -> list[Pair]:
 
 
 def _any_order(task: Task, state: State, final: State) -> list[Pair]:
-    tree, pairs = _Tree(task, state), []
+    tree, pairs, level = _Tree(task, state), [], branch_levels(task)
     waiting = np.flatnonzero((state != CLOSED) & (state != final)).tolist()
     while waiting:
         later = []
@@ -86,7 +78,11 @@ def _any_order(task: Task, state: State, final: State) -> list[Pair]:
             lit_ends = tree.lit_ends(branch)
             if lit_ends == 2:
                 loop = (end >> 1 for path in tree.paths(branch) for end in path)
-                leaving = (other for other in loop if final[other] != CLOSED)
+                leaving = (
+                    other
+                    for other in loop
+                    if final[other] != CLOSED and level[other] == level[branch]
+                )
                 pairs.append(Pair(branch, next(leaving) if final[branch] == CLOSED else branch))
             elif lit_ends == 1 and final[branch] == CLOSED:
                 pairs.append(Pair(branch, NONE))
@@ -158,79 +154,3 @@ class _Tree:
             self._state[pair.to_close] = CLOSED
         if pair.to_open != NONE:
             self._state[pair.to_open] = final[pair.to_open]
-
-
-class _Step(NamedTuple):
-    violating: int  # moments so far that are worse than the plan itself
-    violation: float  # of the last pair
-    pairs: list[Pair]
-    state: State
-    flows: Flows
-
-
-class _Orderer:
-    """Tries pairs by power flow, the most promising first."""
-
-    def __init__(self, task: Task, final: State) -> None:
-        wanted = np.zeros_like(task.operations, bool)
-        wanted[:, CLOSED] = wanted[np.arange(len(final)), final] = True
-        self._task = task._replace(operations=np.where(wanted, 0, FORBIDDEN))
-        self._final, self._switches = final, bestfirst.list_switches(task)
-        self._prices = bestfirst.Prices(0.0, 0.0, np.full(task.circuit.graph.node_count, np.inf))
-        self._tolerated = self._solve(final).violation.sum() * (1 + 1e-6)
-
-    def _solve(self, state: State) -> Flows:
-        return power_flow(self._task.circuit, self._task.limits, self._task.loads, state)
-
-    def order(self, state: State) -> list[Pair] | None:
-        step = start = _Step(0, 0.0, [], state, self._solve(state))
-        while pairs := self._candidates(step):
-            tried = []
-            for pair in pairs[:_TRIES_PER_STEP]:
-                tried.append(self._after(step, pair))
-                if tried[-1].violating == step.violating:
-                    break
-            step = min(tried, key=lambda option: option[:2])
-        if not np.array_equal(step.state, self._final):
-            return None
-        return (self._improve(start, step.violating) or step).pairs
-
-    def _improve(self, start: _Step, to_beat: int) -> _Step | None:
-        """Look for an order with fewer violating moments: Dijkstra's method, deepest first."""
-        serial = count()
-        queue = [(0, 0, next(serial), start, pair) for pair in self._candidates(start)]
-        fewest: dict[bytes, int] = {}
-        for _ in range(_SOLVED_NODES // (2 * self._task.circuit.graph.node_count + 200)):
-            if not queue or queue[0][0] >= to_beat:
-                break
-            *_, before, pair = heapq.heappop(queue)
-            step = self._after(before, pair)
-            if step.violating >= fewest.get(step.state.tobytes(), to_beat):
-                continue
-            fewest[step.state.tobytes()] = step.violating
-            if np.array_equal(step.state, self._final):
-                return self._improve(start, step.violating) or step
-            for pair in self._candidates(step):
-                heapq.heappush(queue, (step.violating, -len(step.pairs), next(serial), step, pair))
-        return None
-
-    def _candidates(self, step: _Step) -> list[Pair]:
-        final, switches = (
-            self._final,
-            self._switches._replace(movable=np.flatnonzero(step.state != self._final)),
-        )
-        flows = step.flows._replace(voltage=np.nan_to_num(step.flows.voltage, nan=1.0))
-        moves = bestfirst.neighbours(self._task, switches, self._prices, step.state, flows)
-        pairs = (Pair(to_close, to_open) for _, to_close, to_open, _ in sorted(moves))
-        return [
-            pair
-            for pair in dict.fromkeys(pairs)
-            if (final[pair.to_close] == CLOSED) != (pair.to_close == pair.to_open)
-        ]
-
-    def _after(self, step: _Step, pair: Pair) -> _Step:
-        states = moments(step.state, self._final, pair)
-        flows = [self._solve(state) for state in states]
-        violations = [moment.violation.sum() for moment in flows]
-        violating = step.violating + sum(violation > self._tolerated for violation in violations)
-        return _Step(violating, max(violations), [*step.pairs, pair], states[-1], flows[-1])

@@ -13,6 +13,7 @@ from reconfig.arrays import Flags, Floats, Ints
 from reconfig.kernels import kernel
 from reconfig.radial.search import exchange
 from reconfig.radial.search.chains import GROUND
+from reconfig.radial.search.ranking import rank_of
 from reconfig.radial.search.trial import (
     LOSS,
     SPARE_OPERATIONS,
@@ -23,7 +24,6 @@ from reconfig.radial.search.trial import (
     enter,
     keep,
     revert,
-    score,
     violation_at_stake,
 )
 
@@ -168,10 +168,11 @@ def _draw(change: Floats, count: int, cheapest: int, temperature: float) -> int:
 
 @kernel(inline=True)
 def _keep_if_best(trial: Trial, plan: Schedule) -> None:
-    violated, value = score(trial.tally, plan.violation_weight)
-    best_violated, best_value = score(trial.best_tally, plan.violation_weight)
-    if violated < best_violated or (
-        violated == best_violated and value < best_value - plan.tolerance
+    now, kept = trial.tally, trial.best_tally
+    rank = rank_of(now[LOSS], now[VIOLATION], 0.0, plan.violation_weight)
+    best = rank_of(kept[LOSS], kept[VIOLATION], 0.0, plan.violation_weight)
+    if rank.tier < best.tier or (
+        rank.tier == best.tier and rank.score < best.score - plan.tolerance
     ):
         keep(trial)
 

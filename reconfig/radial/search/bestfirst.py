@@ -1,4 +1,4 @@
-"""Best-first search in which every state is judged by a full AC power flow.
+"""Best-first search in which every state is solved by a full AC power flow.
 
 Each solved state queues its neighbours at an estimate of their score, and the most promising is
 solved next. On a small network the queue runs dry, and the result is the optimum. On a larger one
@@ -22,12 +22,15 @@ from reconfig.radial.circuit import (
     TAIL_OPEN,
     State,
     Task,
+    branch_levels,
     cheapest_opening,
     dot,
     square,
     switchable,
 )
-from reconfig.radial.flow.newton import Flows, inverse, power_flow
+from reconfig.radial.flow.branches import inverse
+from reconfig.radial.flow.newton import power_flow
+from reconfig.radial.search.ranking import HARMFUL, UNUSABLE, Prices, Rank, rank_flows
 
 _ROOMY_QUEUE = 30_000  # beyond this, only neighbours that may be near the best are queued
 _HOPE = 0.8  # a neighbour is expected to keep this share of its parent's violation
@@ -36,55 +39,26 @@ _ONE_SECTION, _ALL_BEYOND = -1, -2  # how much a pick-up lights
 Move = tuple[float, int, int, int]  # change in score, branch to close, branch to open, and how
 
 
-class Prices(NamedTuple):
-    """What things cost, in losses."""
-
-    operation: float
-    violation: float
-    dark: Floats  # by node: the cost of leaving it without supply; infinite where that is barred
-
-
 class Switches(NamedTuple):
     movable: Ints  # branches
     opening: State  # by branch: the open state that takes the fewest operations
+    level: Floats  # by branch
     key: np.ndarray  # branches x 4 random words; a state's hash is the sum of its own
 
 
 def list_switches(task: Task) -> Switches:
     keys = np.random.default_rng(0).integers(2**63, size=task.operations.shape)
-    return Switches(np.flatnonzero(switchable(task)), cheapest_opening(task), keys)
-
-
-class Verdict(NamedTuple):
-    """Sorts best first."""
-
-    violated: bool
-    score: float
-
-
-@kernel
-def judge(task: Task, prices: Prices, state: State, flows: Flows) -> Verdict:
-    operations, score = 0, 0.0
-    for branch in range(len(state)):
-        operations += task.operations[branch, state[branch]]
-    for node in range(len(flows.supplied)):
-        if not flows.supplied[node]:
-            score += prices.dark[node]
-    for step in range(len(flows.loss)):
-        if flows.loss[step] == np.inf:
-            return Verdict(True, np.inf)
-        score += task.loads.weight[step] * flows.loss[step]
-    violation = flows.violation.sum()
-    score += prices.operation * operations + prices.violation * violation
-    return Verdict(violation > 0, score if operations <= task.max_operations else np.inf)
+    return Switches(
+        np.flatnonzero(switchable(task)), cheapest_opening(task), branch_levels(task), keys
+    )
 
 
 @kernel
 def explore(
     task: Task, switches: Switches, prices: Prices, seeds: State, budget: int, stop: Flags
-) -> tuple[State, Flags, Floats]:
-    """Solve at most `budget` states, starting with the rows of `seeds`. Return them with their
-    verdicts: whether they violate a limit, and their scores."""
+) -> tuple[State, Ints, Floats]:
+    """Solve at most `budget` states, starting with the rows of `seeds`. Return them with the
+    tiers and the scores of their ranks."""
     states = np.empty((budget + len(seeds), seeds.shape[1]), np.int8)
     for seed in range(len(seeds)):
         _copy(seeds[seed], states[seed])
@@ -93,8 +67,8 @@ def explore(
     shedding = False
     for price in prices.dark:
         shedding |= 0 < price < np.inf
-    violated, score = np.ones(len(states), np.bool_), np.full(len(states), np.inf)
-    best_verdict, count = Verdict(True, np.inf), len(seeds)
+    tier, score = np.full(len(states), UNUSABLE), np.full(len(states), np.inf)
+    best, count = Rank(UNUSABLE, np.inf), len(seeds)
     while queue and count < len(states) and not stop[0]:
         _, parent, to_close, to_open, how = heapq.heappop(queue)
         state = states[count]
@@ -103,8 +77,8 @@ def explore(
             state[to_close] = CLOSED
         if to_open >= 0:
             state[to_open] = how
-        if shedding:
-            _settle(task, switches, state, to_close, how == _ONE_SECTION)
+        if shedding and not _settle(task, switches, state, to_close, how == _ONE_SECTION):
+            continue
         key = 0
         for branch in range(len(state)):
             key += switches.key[branch, state[branch]]
@@ -112,17 +86,21 @@ def explore(
             continue
         seen.add(key)
         flows = power_flow(task.circuit, task.limits, task.loads, state)
-        verdict = judge(task, prices, state, flows)
-        if verdict.score < np.inf:
-            violated[count], score[count] = verdict
-            if verdict < best_verdict:
-                best_verdict = verdict
-            base = verdict.score - (1 - _HOPE) * prices.violation * flows.violation.sum()
-            for change, to_close, to_open, how in neighbours(task, switches, prices, state, flows):
-                if len(queue) < _ROOMY_QUEUE or base + change < 1.001 * best_verdict.score:
+        rank = rank_flows(task, prices, state, flows)
+        if rank.tier != UNUSABLE:
+            tier[count], score[count] = rank
+            if rank < best:
+                best = rank
+            base = rank.score - (1 - _HOPE) * prices.violation * flows.violation.sum()
+            if rank.tier == HARMFUL:
+                base += prices.violation * flows.harm.sum()
+            voltage = flows.voltage[np.argmax(task.loads.weight)]
+            moves = neighbours(task, switches, prices, state, flows.supplied, voltage)
+            for change, to_close, to_open, how in moves:
+                if len(queue) < _ROOMY_QUEUE or base + change < 1.001 * best.score:
                     heapq.heappush(queue, (base + change, count, to_close, to_open, how))
         count += 1
-    return states[:count], violated[:count], score[:count]
+    return states[:count], tier[:count], score[:count]
 
 
 @kernel(lean=True)
@@ -132,8 +110,11 @@ def _copy(source: State, target: State) -> None:
 
 
 @kernel
-def _settle(task: Task, switches: Switches, state: State, closed: int, one_section: bool) -> None:
-    """Leave the dark parts as they were found, and let `closed` light `one_section` only."""
+def _settle(task: Task, switches: Switches, state: State, closed: int, one_section: bool) -> bool:
+    """Leave the dark parts as they were found, and let `closed` light `one_section` only.
+
+    Return whether all that is lit is fed from its own voltage level or above.
+    """
     graph, sources = task.circuit.graph, task.circuit.kind == SLACK
     if one_section:
         state[closed] = OFF
@@ -146,28 +127,29 @@ def _settle(task: Task, switches: Switches, state: State, closed: int, one_secti
     for branch in switches.movable:
         if not lit[graph.node[2 * branch]] and not lit[graph.node[2 * branch + 1]]:
             state[branch] = task.found[branch]
+    return forest.fed_from_above(graph, state, sources, task.level).sum() == lit.sum()
 
 
 @kernel
 def neighbours(
-    task: Task, switches: Switches, prices: Prices, state: State, flows: Flows
+    task: Task, switches: Switches, prices: Prices, state: State, supplied: Flags, voltage: Phasors
 ) -> list[Move]:
     """List the neighbours of a solved state, priced with load currents held fixed."""
     circuit, node = task.circuit, task.circuit.graph.node
     walk = forest.reach(circuit.graph, state, task.root | task.upstream | (circuit.kind == SLACK))
     step = int(np.argmax(task.loads.weight))
-    current, drop, path, depth, dark = _radial_flows(task, prices, walk, flows.voltage[step], step)
+    current, drop, path, depth, dark = _radial_flows(task, prices, walk, voltage, step)
     spare = task.max_operations
     for branch in range(len(state)):
         spare -= task.operations[branch, state[branch]]
     moves = [(0.0, 0, 0, 0) for _ in range(0)]
     for branch in switches.movable:
         tail, head = node[2 * branch], node[2 * branch + 1]
-        if flows.supplied[tail] != flows.supplied[head]:
-            unlit = head if flows.supplied[tail] else tail
+        if supplied[tail] != supplied[head]:
+            unlit = head if supplied[tail] else tail
             moves.append((-prices.dark[unlit], branch, -1, _ONE_SECTION))
             moves.append((-prices.dark[unlit], branch, -1, _ALL_BEYOND))
-        if not (flows.supplied[tail] and flows.supplied[head]):
+        if not (supplied[tail] and supplied[head]):
             continue
         if state[branch] == CLOSED:
             below = head if walk.parent[head] == 2 * branch + 1 else tail
@@ -189,7 +171,8 @@ def neighbours(
             below, pull = near, 2.0 * (drop[far] - drop[near])
             while below != fork:
                 change = dot(pull, current[below]) + resistance * square(current[below])
-                _add_openings(task, moves, change, branch, walk.parent[below] >> 1, left)
+                if switches.level[walk.parent[below] >> 1] == switches.level[branch]:
+                    _add_openings(task, moves, change, branch, walk.parent[below] >> 1, left)
                 below = node[walk.parent[below] ^ 1]
             near, far = far, near
     return moves

@@ -11,10 +11,19 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from reconfig.arrays import Flags, Ints
+from reconfig.arrays import Flags, Floats, Ints
 from reconfig.kernels import kernel
 from reconfig.radial import forest
-from reconfig.radial.circuit import CLOSED, FORBIDDEN, SLACK, Graph, Task, group_starts, switchable
+from reconfig.radial.circuit import (
+    CLOSED,
+    FORBIDDEN,
+    SLACK,
+    Graph,
+    Task,
+    branch_levels,
+    group_starts,
+    switchable,
+)
 
 GROUND = 0
 
@@ -29,6 +38,7 @@ class Chains(NamedTuple):
     opening_chain: Ints
     opening_segment: Ints
     opening_operations: Ints  # more than with the branch closed
+    opening_level: Floats
 
 
 class Contraction(NamedTuple):
@@ -85,6 +95,7 @@ def contract(task: Task) -> Contraction:
         opening_chain,
         segment[member],
         task.operations[opening_branch, opening_state] - task.operations[opening_branch, CLOSED],
+        branch_levels(task)[opening_branch],
     )
     anchor = anchor[:node_count]
     anchor[anchor >= node_count] = -1

@@ -19,7 +19,8 @@ import numpy as np
 from reconfig.arrays import Floats, Ints, Phasors
 from reconfig.radial import forest
 from reconfig.radial.circuit import CLOSED, HEAD_OPEN, OFF, SLACK, TAIL_OPEN, State, Task
-from reconfig.radial.flow.newton import Flows, loss_prices
+from reconfig.radial.flow.newton import Flows
+from reconfig.radial.flow.sensitivity import loss_prices
 from reconfig.radial.search.chains import GROUND, Contraction
 from reconfig.radial.search.coupling import Coupling
 

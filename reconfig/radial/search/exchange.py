@@ -101,14 +101,16 @@ def trace(chains: Chains, tree: Tree, loop: Loop, tie: int) -> tuple[int, int]:
 @kernel(inline=True)
 def price(chains: Chains, model: Estimate, tree: Tree, loop: Loop, length: int) -> int:
     """Price every opening on the traced loop, the present one too. Return how many there are."""
-    present_cost = model.opening_cost[tree.opening[loop.ends[0] >> 1]]
+    present = tree.opening[loop.ends[0] >> 1]
+    present_cost, level = model.opening_cost[present], chains.opening_level[present]
     count, impedance = 0, 0j
     for place in range(length):
         chain = loop.ends[place] >> 1
         impedance += model.impedance[chain]
         for opening in range(chains.first_opening[chain], chains.first_opening[chain + 1]):
             loop.openings[count], loop.places[count] = opening, place
-            loop.change[count] = model.opening_cost[opening] - present_cost
+            allowed = chains.opening_level[opening] == level
+            loop.change[count] = model.opening_cost[opening] - present_cost if allowed else np.inf
             count += 1
     for step in range(len(model.weight)):
         weight = model.weight[step]

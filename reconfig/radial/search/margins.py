@@ -12,19 +12,25 @@ import numpy as np
 from reconfig.arrays import Floats, Ints, Phasors
 from reconfig.kernels import kernel
 from reconfig.radial.circuit import CLOSED, LOAD, State, Task, dot, square
-from reconfig.radial.flow.newton import (
-    LOADING_WEIGHT,
-    Flows,
-    branch_currents,
-    sensitivity,
-    severity,
-)
+from reconfig.radial.flow.branches import branch_currents, rated_per_current
+from reconfig.radial.flow.newton import Flows
+from reconfig.radial.flow.sensitivity import sensitivity
+from reconfig.radial.flow.violations import LOADING_WEIGHT, severity
 from reconfig.radial.search.chains import GROUND, Chains, Contraction
 from reconfig.radial.search.estimate import Segments, end_nodes
 from reconfig.radial.search.exchange import Tree
 
 _MOST_WATCHED = 8  # per load step
 _WATCHED_MARGIN = 0.02  # as an excess: 0.02 pu of voltage, or 20 points of loading
+_HARM_WEIGHT = 1000.0  # in violations
+
+
+class Band(NamedTuple):
+    """What one set of limits leaves free along the chains, with a row per load step."""
+
+    current_max: Floats  # by segment
+    vm_min: Floats  # by segment end, tightened for what hangs from the node there
+    vm_max: Floats
 
 
 class Margins(NamedTuple):
@@ -34,19 +40,22 @@ class Margins(NamedTuple):
     impedance: Phasors  # by segment
     current: Phasors
     rise: Phasors
-    current_max: Floats
-    vm_min: Floats  # by segment end, tightened for what hangs from the node there
-    vm_max: Floats
+    allowed: Band
+    harmless: Band  # has no rows where harm does not count
     watch_step: Ints
     watch_excess: Floats
+    watch_harmless: Floats  # the excess up to which a watched limit's violation does no harm
     watch_slope: Phasors  # watched limits x chains: excess per current along the chain
+
+
+_NO_BAND = Band._make(3 * [np.empty((0, 0))])
 
 
 def no_margins() -> Margins:
     """Return the margins of a search that ignores limits."""
-    phasors, floats = np.empty((0, 0), complex), np.empty((0, 0))
-    watch = np.empty(0, np.int64), np.empty(0), phasors
-    return Margins(phasors, np.empty(0, complex), phasors, phasors, floats, floats, floats, *watch)
+    phasors = np.empty((0, 0), complex)
+    watch = np.empty(0, np.int64), np.empty(0), np.empty(0), phasors
+    return Margins(phasors, np.empty(0, complex), phasors, phasors, _NO_BAND, _NO_BAND, *watch)
 
 
 def margins(
@@ -56,39 +65,49 @@ def margins(
     flows: list[Flows],
     segments: Segments,
     trust: float,
+    shun_harm: bool,
 ) -> Margins:
     """Describe the limits near `state`. A search may use up the share `trust` of each margin."""
-    limits, members = task.limits, contraction.members
-    vm = np.abs(segments.voltage)
-    hanging = np.flatnonzero(contraction.anchor >= 0)
-    below, above = np.full_like(vm, np.inf), np.full_like(vm, np.inf)
-    for step in range(len(vm)):
-        np.minimum.at(below[step], contraction.anchor[hanging], (vm[step] - limits.vm_min)[hanging])
-        np.minimum.at(above[step], contraction.anchor[hanging], (limits.vm_max - vm[step])[hanging])
-
+    limits, members, anchor = task.limits, contraction.members, contraction.anchor
+    vm, hanging = np.abs(segments.voltage), np.flatnonzero(anchor >= 0)
     voltage = np.concatenate([step.voltage for step in flows])
     current = branch_currents(task.circuit, state, voltage)
-    spare = (limits.current_max - np.abs(current)).reshape(len(vm), -1, 2).min(axis=2)
-    # Parallel branches share a change in proportion to their admittance.
-    branch, starts = members.indices, members.indptr[:-1]
-    spare = spare[:, branch] / np.abs(task.circuit.series[2 * branch])
-    spare = np.minimum.reduceat(spare, starts, axis=1) / np.abs(segments.impedance)
+    per_current = np.maximum(rated_per_current(task.circuit, voltage), 1e-9)
 
     def usable(margin: Floats) -> Floats:
         return margin * np.where(np.isfinite(margin) & (margin > 0), trust, 1.0)
 
-    node = contraction.chains.segment_node
-    watch_step, excess, slope = _watch(task, contraction, state, flows, segments, current)
+    def band(vm_min: Floats, vm_max: Floats, current_max: Floats) -> Band:
+        below, above = np.full_like(vm, np.inf), np.full_like(vm, np.inf)
+        for step in range(len(vm)):
+            np.minimum.at(below[step], anchor[hanging], (vm[step] - vm_min)[hanging])
+            np.minimum.at(above[step], anchor[hanging], (vm_max - vm[step])[hanging])
+        spare = (current_max / per_current - np.abs(current)).reshape(len(vm), -1, 2).min(axis=2)
+        # Parallel branches share a change in proportion to their admittance.
+        branch, starts = members.indices, members.indptr[:-1]
+        spare = spare[:, branch] / np.abs(task.circuit.series[2 * branch])
+        spare = np.minimum.reduceat(spare, starts, axis=1) / np.abs(segments.impedance)
+        node = contraction.chains.segment_node
+        return Band(
+            np.ascontiguousarray(np.maximum(np.abs(segments.current) + usable(spare), 1e-12)),
+            np.ascontiguousarray((vm - usable(below))[:, node]),
+            np.ascontiguousarray((vm + usable(above))[:, node]),
+        )
+
+    watch_step, excess, harm_margin, slope = _watch(
+        task, contraction, state, flows, segments, current * per_current
+    )
+    excess = -usable(-excess)
     return Margins(
         np.ascontiguousarray(segments.voltage[:, end_nodes(contraction)]),
         segments.impedance,
         segments.current,
         segments.rise,
-        np.ascontiguousarray(np.maximum(np.abs(segments.current) + usable(spare), 1e-12)),
-        np.ascontiguousarray((vm - usable(below))[:, node]),
-        np.ascontiguousarray((vm + usable(above))[:, node]),
+        band(*limits[:3]),
+        band(*limits[3:]) if shun_harm else _NO_BAND,
         watch_step,
-        -usable(-excess),
+        excess,
+        excess + (usable(harm_margin) if shun_harm else np.inf),
         slope,
     )
 
@@ -100,9 +119,8 @@ def _watch(
     flows: list[Flows],
     segments: Segments,
     current: Phasors,
-) -> tuple[Ints, Floats, Phasors]:
+) -> tuple[Ints, Floats, Floats, Phasors]:
     circuit, limits, graph = task.circuit, task.limits, task.circuit.graph
-    nodes = np.flatnonzero(task.upstream & (circuit.kind == LOAD))
     branches = np.flatnonzero(
         task.upstream[graph.tail] & task.upstream[graph.head] & (state == CLOSED)
     )
@@ -110,7 +128,7 @@ def _watch(
     end_node = end_nodes(contraction)
     watched = []
     for step, flow in enumerate(flows):
-        voltage = flow.voltage[0]
+        voltage, nodes = flow.voltage[0], np.flatnonzero(task.upstream & (flow.kind == LOAD))
         low = limits.vm_min[nodes] - np.abs(voltage[nodes])
         high = np.abs(voltage[nodes]) - limits.vm_max[nodes]
         loading = (np.abs(current[step]) / limits.current_max).reshape(-1, 2)[branches]
@@ -119,27 +137,38 @@ def _watch(
         for index in nearest[excess[nearest] > -_WATCHED_MARGIN]:
             gradient = np.zeros_like(voltage)
             if index < len(nodes):
-                direction = voltage[nodes[index]] / np.abs(voltage[nodes[index]])
-                gradient[nodes[index]] = direction if high[index] > low[index] else -direction
+                here, rising = nodes[index], high[index] > low[index]
+                vm = np.abs(voltage[here])
+                gradient[here] = voltage[here] / (vm if rising else -vm)
+                spare = limits.vm_ceiling[here] - vm if rising else vm - limits.vm_floor[here]
             else:
                 end = 2 * branches[index - len(nodes)] + loading[index - len(nodes)].argmax()
                 direction = current[step, end] / np.abs(current[step, end])
                 pull = LOADING_WEIGHT / limits.current_max[end] * direction
+                spare = abs(pull) * (limits.current_ceiling[end] - np.abs(current[step, end]))
                 turns = np.array([1 / circuit.ratio[end >> 1], 1])
                 pull *= (circuit.series[end] * turns[end & 1].conjugate()).conjugate()
                 gradient[graph.node[end]] = pull * turns[end & 1].conjugate()
                 gradient[graph.node[end ^ 1]] = -pull * turns[1 - (end & 1)].conjugate()
-            slope = (sensitivity(circuit, flow, gradient) * segments.turn[step])[
-                end_node
-            ] * at_ground
-            watched.append((step, excess[index], slope[::2] - slope[1::2]))
+            slope = (sensitivity(flow, gradient) * segments.turn[step])[end_node] * at_ground
+            watched.append((step, excess[index], spare, slope[::2] - slope[1::2]))
+    steps, excesses, spares, slopes = zip(*watched, strict=True) if watched else 4 * [()]
     return (
-        np.array([step for step, _, _ in watched], np.int64),
-        np.array([excess for _, excess, _ in watched], float),
-        np.array([slope for _, _, slope in watched], complex).reshape(
-            len(watched), len(end_node) // 2
-        ),
+        np.array(steps, np.int64),
+        np.array(excesses, float),
+        np.array(spares, float),
+        np.array(slopes, complex).reshape(len(watched), len(end_node) // 2),
     )
+
+
+@kernel(inline=True)
+def _outside(band: Band, step: int, end: int, vm: float, current_squared: float) -> float:
+    """Return the violation on a segment, and at its `end`."""
+    violation = severity(max(band.vm_min[step, end] - vm, vm - band.vm_max[step, end]))
+    most = band.current_max[step, end >> 1]
+    if current_squared > most * most:
+        violation += severity(LOADING_WEIGHT * min(np.sqrt(current_squared) / most - 1.0, 10.0))
+    return violation
 
 
 @kernel(lean=True)
@@ -164,15 +193,11 @@ def feeder_violation(
                 rise = limits.rise[step, segment] - limits.impedance[segment] * shift
                 voltage = voltage - rise if backward else voltage + rise
                 vm, far = np.sqrt(square(voltage)), 2 * segment + 1 - backward
-                violation += severity(
-                    max(limits.vm_min[step, far] - vm, vm - limits.vm_max[step, far])
-                )
-                flow, most = (
-                    square(limits.current[step, segment] + shift),
-                    limits.current_max[step, segment],
-                )
-                if flow > most * most:
-                    violation += severity(LOADING_WEIGHT * min(np.sqrt(flow) / most - 1.0, 10.0))
+                flow = square(limits.current[step, segment] + shift)
+                outside = _outside(limits.allowed, step, far, vm, flow)
+                if outside and len(limits.harmless.vm_min):
+                    outside += _HARM_WEIGHT * _outside(limits.harmless, step, far, vm, flow)
+                violation += outside
             size += 1 + abs(stop - start)
             if tree.opening[chain] < 0:
                 junction = chains.graph.node[end ^ 1]
@@ -181,6 +206,11 @@ def feeder_violation(
                         stack[height], voltages[height] = chains.graph.ends[slot], voltage
                         height += 1
     return violation, size
+
+
+@kernel(inline=True)
+def watched_violation(limits: Margins, watch: int, excess: float) -> float:
+    return severity(excess) + _HARM_WEIGHT * severity(excess - limits.watch_harmless[watch])
 
 
 @kernel(inline=True)

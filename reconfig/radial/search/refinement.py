@@ -12,7 +12,15 @@ from reconfig.radial import forest
 from reconfig.radial.circuit import Loads, State, Task
 from reconfig.radial.flow.newton import Flows, power_flow
 from reconfig.radial.search import bestfirst
-from reconfig.radial.search.bestfirst import Prices, Verdict
+from reconfig.radial.search.ranking import (
+    HARMFUL,
+    HARMLESS,
+    UNUSABLE,
+    WITHIN_LIMITS,
+    Prices,
+    Rank,
+    rank_flows,
+)
 from reconfig.radial.search.rounds import Exchanger, Round
 from reconfig.radial.stopping import Stop
 
@@ -27,12 +35,12 @@ _REPAIR, _MOST_REPAIRS = Round(0.5, trust=1.0), 8
 _TRUSTS = (1.0, 0.9, 0.7, 0.4, 0.1)
 _EXPLORED_NODES = 60_000  # summed over the power flows of a best-first search
 _LIMITED_EXPLORATION = 5
-_FINALISTS = 6
+_FINALISTS = 48
 _LIGHTER_LOADS = (0.5, 0.2, 0.05)
 
 
 class Solved(NamedTuple):
-    verdict: Verdict
+    rank: Rank
     loss: float  # the score without the violations
     state: State
     flows: list[Flows]  # by load step
@@ -81,47 +89,52 @@ def refine(task: Task, starts: list[State], seed: int, stop: Stop) -> list[State
         search = Search(task, prices, seed, pool, stop)
         for start in starts:
             search.descend(search.solve(start))
-        if search.cheapest.verdict.violated:
+        if search.cheapest.rank.tier != WITHIN_LIMITS:
             # Should time run out, there is already a plan that heeds the limits.
             search.descend_within_limits(search.cheapest)
         search.anneal()
-        if search.cheapest.verdict.violated:
+        if search.cheapest.rank.tier != WITHIN_LIMITS:
             search.repair()
+        if search.closest.rank.tier == HARMFUL:
+            search.repair(shun_harm=True)
         return search.polish()
 
 
 class Search:
-    """Remembers the best state solved so far, and the one with the least losses."""
+    """Remembers the best of the states solved so far, in three senses."""
 
     best: Solved
-    cheapest: Solved
+    cheapest: Solved  # if limits did not count
+    closest: Solved  # if harm did not count
 
     def __init__(self, task: Task, prices: Prices, seed: int, pool: Executor, stop: Stop) -> None:
         self._task, self._prices, self._pool, self._stop = task, prices, pool, stop
         self._exchanger = Exchanger(task, prices, seed, pool, stop.flag)
         self._expected_gain = 0.0  # per tie moved, in the last round
-        self._finalists: list[tuple[Verdict, State]] = []
+        self._finalists: list[tuple[Rank, State]] = []
 
     def solve(self, state: State) -> Solved:
         flows = solve_steps(self._task, state)
         together = flows[0]._replace(
             loss=np.concatenate([step.loss for step in flows]),
             violation=np.concatenate([step.violation for step in flows]),
+            harm=np.concatenate([step.harm for step in flows]),
         )
-        verdict = bestfirst.judge(self._task, self._prices, state, together)
-        loss = bestfirst.judge(self._task, self._prices._replace(violation=0.0), state, together)
-        solved = Solved(verdict, loss.score, state, flows)
-        if not self._finalists or verdict < self.best.verdict:
-            self.best = solved
-        if not self._finalists or solved.loss < self.cheapest.loss:
-            self.cheapest = solved
-        self._finalists.append((verdict, state))
+        rank = rank_flows(self._task, self._prices, state, together)
+        loss = rank_flows(self._task, self._prices._replace(violation=0.0), state, together)
+        solved = Solved(rank, loss.score, state, flows)
+        if not self._finalists:
+            self.best = self.cheapest = self.closest = solved
+        self.best = min(self.best, solved, key=lambda other: other.rank)
+        self.cheapest = min(self.cheapest, solved, key=lambda other: other.loss)
+        self.closest = min(self.closest, solved, key=_harm_aside)
+        self._finalists.append((rank, state))
         return solved
 
     def _round(self, solved: Solved, kind: Round) -> Solved:
         if self._stop or not self._exchanger.has_choices:
             return solved
-        collapsed = solved.verdict.score == np.inf
+        collapsed = solved.rank.tier == UNUSABLE
         flows = solve_or_lighten(self._task, solved.state) if collapsed else solved.flows
         if flows is None:
             return solved
@@ -144,9 +157,9 @@ class Search:
             else:
                 inertia = 1.2 * self._expected_gain
 
-    def descend_within_limits(self, solved: Solved) -> None:
+    def descend_within_limits(self, solved: Solved, shun_harm: bool = False) -> None:
         for trust in _TRUSTS:
-            solved, before = self._round(solved, Round(trust=trust)), solved
+            solved, before = self._round(solved, Round(trust=trust, shun_harm=shun_harm)), solved
             if solved is before:
                 break
 
@@ -154,15 +167,16 @@ class Search:
         for kind in _ANNEALS:
             self.descend(self._round(self.cheapest, kind))
 
-    def repair(self) -> None:
+    def repair(self, shun_harm: bool = False) -> None:
         """Search again with the limits in force."""
-        solved, idle_rounds = self.cheapest, 0
+        solved, idle_rounds = self.best if shun_harm else self.cheapest, 0
         for _ in range(_MOST_REPAIRS):
-            before = self.best.verdict
-            self.descend_within_limits(self._round(solved, _REPAIR))
-            solved = self.best
-            worthwhile = 0.05 if before.violated else 1e-5
-            gained = solved.verdict < (before.violated, (1 - worthwhile) * before.score)
+            before = _harm_aside(self.best if shun_harm else self.closest)
+            annealed = self._round(solved, _REPAIR._replace(shun_harm=shun_harm))
+            self.descend_within_limits(annealed, shun_harm)
+            solved = self.best if shun_harm else self.closest
+            worthwhile = 1e-5 if before.tier == WITHIN_LIMITS else 0.05
+            gained = _harm_aside(solved) < (before.tier, (1 - worthwhile) * before.score)
             idle_rounds = 0 if gained else idle_rounds + 1
             if idle_rounds == 2:
                 break
@@ -171,9 +185,13 @@ class Search:
         finalists = [state for _, state in sorted(self._finalists, key=lambda pair: pair[0])]
         if self._stop or not self._exchanger.has_choices:
             return finalists[:1]
-        effort = _LIMITED_EXPLORATION if self.cheapest.verdict.violated else 1
+        effort = 1 if self.cheapest.rank.tier == WITHIN_LIMITS else _LIMITED_EXPLORATION
         arguments = self._task, self._prices, finalists, effort, self._stop
         return self._pool.submit(explore, *arguments).result()
+
+
+def _harm_aside(solved: Solved) -> Rank:
+    return solved.rank._replace(tier=min(solved.rank.tier, HARMLESS))
 
 
 def explore(
@@ -183,11 +201,11 @@ def explore(
     budget = int(effort / least_effort(task))
     if budget < 2:
         return seeds[:1]
-    states, violated, score = bestfirst.explore(
+    states, tier, score = bestfirst.explore(
         task, bestfirst.list_switches(task), prices, np.array(seeds), budget, stop.flag
     )
-    best = np.lexsort([score, violated])[:_FINALISTS]
-    return list(states[best[score[best] < np.inf]]) or seeds[:1]
+    best = np.lexsort([score, tier])[:_FINALISTS]
+    return list(states[best[tier[best] != UNUSABLE]]) or seeds[:1]
 
 
 def least_effort(task: Task) -> float:

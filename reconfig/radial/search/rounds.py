@@ -7,13 +7,13 @@ import numpy as np
 
 from reconfig.arrays import Flags, Floats, Ints
 from reconfig.radial.circuit import CLOSED, State, Task, group_starts, operation_count
-from reconfig.radial.flow.newton import LEAST_VIOLATION, Flows
+from reconfig.radial.flow.newton import Flows
 from reconfig.radial.search import anneal, exchange, trial
-from reconfig.radial.search.bestfirst import Prices
 from reconfig.radial.search.chains import GROUND, contract
 from reconfig.radial.search.coupling import couple
 from reconfig.radial.search.estimate import estimate, source_rows
 from reconfig.radial.search.margins import margins, no_margins
+from reconfig.radial.search.ranking import Prices, Rank, rank_of
 
 _LARGEST_GROUP = 72
 _BASE_WORK = 8_000_000
@@ -30,6 +30,7 @@ class Round(NamedTuple):
     trust: float | None = None  # share of each limit's margin to use; None ignores limits
     whole: bool = False  # one slow pass over all of each region, to settle its large features
     inertia: float = 0.0  # the least that moving a tie must gain
+    shun_harm: bool = False
 
 
 class Exchanger:
@@ -68,7 +69,7 @@ class Exchanger:
         )
         limits = no_margins()
         if kind.trust is not None:
-            limits = margins(task, contraction, state, flows, segments, kind.trust)
+            limits = margins(task, contraction, state, flows, segments, kind.trust, kind.shun_harm)
         start = exchange.plant(contraction, state, len(flows))
         model.opening_cost[start.opening[start.opening >= 0]] -= kind.inertia
         # A switching budget or a transmission limit is shared, so it joins all regions into one.
@@ -116,10 +117,8 @@ class Exchanger:
         gain = -sum(outcome[:, 0].sum() for outcome in outcomes)
         return improved, kind.inertia + gain / max(moved, 1)
 
-    def _rank(self, outcome: Floats) -> tuple[bool, float]:
-        loss, violation = outcome
-        violated = violation > 0.5 * LEAST_VIOLATION
-        return violated, loss + violated * self._prices.violation * violation
+    def _rank(self, outcome: Floats) -> Rank:
+        return rank_of(*outcome, 0.0, self._prices.violation)
 
     def _schedule(
         self, state: State, kind: Round, tie_count: int, thrift: float

@@ -6,12 +6,16 @@ import numpy as np
 
 from reconfig.arrays import Floats, Ints, Phasors
 from reconfig.kernels import kernel
-from reconfig.radial.flow.newton import LEAST_VIOLATION, severity
 from reconfig.radial.search import exchange
 from reconfig.radial.search.chains import GROUND, Chains
 from reconfig.radial.search.estimate import Estimate
 from reconfig.radial.search.exchange import Loop, Tree
-from reconfig.radial.search.margins import Margins, feeder_violation, watched_share
+from reconfig.radial.search.margins import (
+    Margins,
+    feeder_violation,
+    watched_share,
+    watched_violation,
+)
 
 # Places in a tally. The excess over each watched limit follows them.
 LOSS, VIOLATION, SPARE_OPERATIONS, WATCHED = range(4)
@@ -76,20 +80,14 @@ def enter(trial: Trial, region: Ints, spare_operations: int) -> None:
     trial.tally[SPARE_OPERATIONS] = spare_operations
     for watch in range(len(trial.limits.watch_step)):
         trial.tally[WATCHED + watch] = trial.limits.watch_excess[watch]
-        trial.tally[VIOLATION] += severity(trial.limits.watch_excess[watch])
+        trial.tally[VIOLATION] += watched_violation(
+            trial.limits, watch, trial.tally[WATCHED + watch]
+        )
     for chain in region:
         for end in range(2 * chain, 2 * chain + 2):
             if trial.chains.graph.node[end] == GROUND:
                 trial.tally[VIOLATION] += _feeder_violation(trial, end, False)
     keep(trial)
-
-
-@kernel(lean=True)
-def score(tally: Floats, violation_weight: float) -> tuple[bool, float]:
-    """Rank a state, lowest first: any that meets the limits comes before any that does not."""
-    if tally[VIOLATION] < 0.5 * LEAST_VIOLATION:
-        return False, tally[LOSS]
-    return True, tally[LOSS] + violation_weight * tally[VIOLATION]
 
 
 @kernel(inline=True)
@@ -180,7 +178,7 @@ def violation_at_stake(trial: Trial, changed: bool) -> float:
     if second != first:
         total += _feeder_violation(trial, second, changed)
     for index in range(WATCHED, len(trial.tally)):
-        total += severity(trial.tally[index])
+        total += watched_violation(trial.limits, index - WATCHED, trial.tally[index])
     return total
 
 
