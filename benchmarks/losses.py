@@ -15,7 +15,6 @@ from benchmarks.common import REFERENCE_KW, cases, print_header, print_row, seco
 from reconfig.pipeline import steps
 from reconfig.pipeline.options import SolveOptions
 from reconfig.pipeline.prepared import prepare
-from reconfig.pipeline.validator import Validator
 from reconfig.radial import forest
 from reconfig.radial.circuit import LOAD, SLACK
 from reconfig.radial.search import refinement
@@ -35,8 +34,10 @@ def local_optimum_kw(net: pp.pandapowerNet) -> float:
 
 
 def without_partition_kw(net: pp.pandapowerNet) -> float:
-    refine = steps._refine
-    with patch.object(steps, "_refine", lambda case, starts, stop: refine(case, starts[:1], stop)):
+    searcher = steps.Searcher
+    with patch.object(
+        steps, "Searcher", lambda case, starts, stop: searcher(case, starts[:1], stop)
+    ):
         return solved_kw(net)
 
 
@@ -55,9 +56,8 @@ def without_prices_kw(net: pp.pandapowerNet) -> float:
         setpoint=task.loads.guess,
     )
     blind = task._replace(circuit=stiff)
-    return Validator(case).loss_kw(
-        refinement.refine(blind, [forest.nearest_radial_state(blind)], 0, Stop())[0]
-    )
+    state = refinement.refine(blind, [forest.nearest_radial_state(blind)], 0, Stop())[0]
+    return case.assessor.verdict(state).loss_kw
 
 
 def kw(value: float, digits: int = 2) -> str:

@@ -17,8 +17,8 @@ from reconfig import schema
 from reconfig.errors import InputError, counted
 from reconfig.files import write_atomically
 from reconfig.formats.pandapower_json import network_from_json
-from reconfig.grid.model import apply_changes
-from reconfig.grid.validation import run_power_flow
+from reconfig.grid.operable import with_changes
+from reconfig.judges.runpp import run_power_flow
 from reconfig.text import csv_text
 
 FORMAT_VERSION = 1
@@ -83,15 +83,8 @@ class Result:
         net = copy.deepcopy(self.net)
         first = self.switching.drop_duplicates(["element", "id"])
         moved = zip(first["element"], first["id"], first["action"], strict=True)
-        apply_changes(
-            net,
-            [
-                (table, net[table].index.get_loc(id_), action == "open")
-                for table, id_, action in moved
-            ],
-        )
-        run_power_flow(net)
-        return net
+        undone = [(t, net[t].index.get_loc(id_), action == "open") for t, id_, action in moved]
+        return run_power_flow(with_changes(net, undone)).net
 
     def to_json(self) -> str:
         """Return all but the network as JSON. A missing number is null."""

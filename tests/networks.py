@@ -81,11 +81,12 @@ def random_network(seed, *, buses=7, ties=2, switches=True, transmission=True):
     return net
 
 
-def loss_kw(net):
+def loss_kw(net, **options):
     """Run pandapower in place, and return the losses of all branches."""
-    pp.runpp(net, max_iteration=30)
+    pp.runpp(net, max_iteration=30, **{"numba": False} | options)
     tables = ("line", "trafo", "trafo3w", "impedance")
-    return 1e3 * sum(net[f"res_{table}"].pl_mw.sum() for table in tables if len(net[table]))
+    in_switches = (net.res_switch.p_from_mw + net.res_switch.p_to_mw).sum()
+    return 1e3 * (in_switches + sum(net[f"res_{t}"].pl_mw.sum() for t in tables if len(net[t])))
 
 
 def is_radial(net):

@@ -30,7 +30,7 @@ _SOLVE_FLAGS: FlagTable = {
     "vm_max_pu": (float, "PU", "Highest voltage. Default: the network's own, else 1.1."),
     "max_loading_percent": (float, "PERCENT", "Default: the network's own, else 100."),
     "enforce_limits": (bool, None, "Without, losses alone count; violations are still listed."),
-    "switchable": (str, "KIND", "auto (default), switches or lines."),
+    "switchable": (str, "KIND", "auto (default), switches, load_break or lines."),
     "locked_switches": (list[str], "IDS", "Switches that keep their state, as in 3,17."),
     "locked_lines": (list[str], "IDS", "Lines that keep their state."),
     "faulted_lines": (list[str], "IDS", "Lines to isolate; supply is restored round them."),
@@ -43,7 +43,7 @@ _SOLVE_FLAGS: FlagTable = {
     "seed": (int, "NUMBER", "Without a time limit, one seed gives one plan. Default: 0."),
     "transmission_kv": (float, "KV", "Lowest voltage of the transmission side. Default: 60."),
     "partition_solver": (str, "NAME", "exact (default), ascent, stochastic or agents."),
-    "check_switching": (bool, None, "Solve each switching step. Default: unless large."),
+    "check_switching": (bool, None, "Solve each switching step. Default: up to 20,000 buses."),
 }
 _LOAD_FLAGS: FlagTable = {
     "vn_kv": (float, "KV", "Nominal voltage, line to line."),

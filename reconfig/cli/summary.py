@@ -7,7 +7,7 @@ from pandapower import pandapowerNet
 from reconfig.cli.terminal import console, number, plain, print_table
 from reconfig.errors import counted, listing
 from reconfig.grid.limits import RATED_TABLES, names
-from reconfig.grid.operable import transmission_buses
+from reconfig.grid.topology import transmission_buses
 from reconfig.result import Result
 
 _MOST_ROWS = 20

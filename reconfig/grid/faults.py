@@ -9,10 +9,11 @@ from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags
 from reconfig.errors import InputError
-from reconfig.grid.operable import Change, bus_rows, fed_buses
-from reconfig.grid.validation import SIDES
+from reconfig.grid.operable import Change
+from reconfig.grid.switchgear import Switchgear
+from reconfig.grid.topology import SIDES, SWITCHED_TABLE, Topology, fed_buses
 
-_SWITCH_TYPE = {"line": "l", "trafo": "t", "trafo3w": "t3", "impedance": ""}
+_SWITCH_TYPE = {table: code for code, table in SWITCHED_TABLE.items()} | {"impedance": ""}
 
 
 @dataclass
@@ -25,17 +26,18 @@ class Isolation:
 
 def isolate(
     net: pandapowerNet,
+    topology: Topology,
+    gear: Switchgear,
     faulted_lines: Collection[int],
     switchable: str,
     transmission: Flags,
-    locked_switches: Collection[int],
 ) -> Isolation:
     """Find the switches round the faults. All that lies between them stays dark.
 
     A feeder that leaves a transformer's or a source's busbar with no switch in the data has a
     breaker or a fuse in reality, so its first line is taken out of service instead.
     """
-    zone = _Zone(net, switchable, transmission, locked_switches)
+    zone = _Zone(net, topology, gear, switchable, transmission)
     for line in sorted(faulted_lines):
         zone.add_branch("line", line)
     while zone.pending_buses:
@@ -45,12 +47,19 @@ def isolate(
 
 class _Zone:
     def __init__(
-        self, net: pandapowerNet, switchable: str, transmission: Flags, locked: Collection[int]
+        self,
+        net: pandapowerNet,
+        topology: Topology,
+        gear: Switchgear,
+        switchable: str,
+        transmission: Flags,
     ) -> None:
-        self._net, self._locked, self._by_lines = net, set(locked), switchable == "lines"
-        source = fed_buses(net, transmission) | transmission
+        self._net, self._by_lines = net, switchable == "lines"
+        self._locked = set(net.switch.index[gear.locked])
+        self._breakers = set(net.switch.index[gear.breaks_load])
+        source = fed_buses(topology, transmission, topology.closed) | transmission
         self._sources = set(net.bus.index[source])
-        source[bus_rows(net, net.trafo["lv_bus"])] = True
+        source[topology.head[topology.closed & (topology.table == "trafo")]] = True
         self._busbars = set(net.bus.index[source])
         self._transmission = set(net.bus.index[transmission])
         self._seen: set[tuple[str, int]] = set()
@@ -70,7 +79,10 @@ class _Zone:
     def _barrier(self, switches: pd.DataFrame) -> int | None:
         """Return the switch among some in series that is open or can be opened."""
         usable = switches[~switches["closed"] | ~switches.index.isin(self._locked)]
-        return int(usable["closed"].idxmin()) if len(usable) else None
+        ranked = zip(
+            usable["closed"], ~usable.index.isin(self._breakers), usable.index, strict=True
+        )
+        return int(min(ranked)[2]) if len(usable) else None
 
     def _open(self, switch: int) -> None:
         if switch not in self.isolation.switches and self._net.switch.at[switch, "closed"]:

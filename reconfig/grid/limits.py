@@ -1,7 +1,7 @@
 """Voltage and loading limits, by the user's own elements."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,20 @@ from pandapower import pandapowerNet
 
 from reconfig.arrays import Floats
 from reconfig.errors import InputError, listing
+from reconfig.radial.flow.violations import LOADING_WEIGHT, severities
 
 RATED_TABLES = ("line", "trafo", "trafo3w")
 _TOLERANCE = {"vm_pu": 1e-7, "loading_percent": 1e-5}
+# What pandapower writes into the other rows when one element is given a limit.
+_BLANKS = {"min_vm_pu": 0.0, "max_vm_pu": 2.0, "max_loading_percent": 0.0}
+
+
+class Figures(NamedTuple):
+    """What limits apply to, by row of the network's tables. NaN where there is no supply."""
+
+    lowest_pu: Floats  # over a bus's phases, or over several load steps
+    highest_pu: Floats
+    loading_percent: dict[str, Floats]  # by rated table
 
 
 @dataclass(frozen=True)
@@ -39,10 +50,10 @@ def element_limits(
             f"highest ({low[crossed][0]:g} and {high[crossed][0]:g} pu). Correct min_vm_pu and "
             "max_vm_pu in the bus table, or give both vm_min_pu and vm_max_pu."
         )
-    loading = {}
-    for table in RATED_TABLES:
-        limit = _limit(net[table], "max_loading_percent", max_loading_percent, 100.0)
-        loading[table] = np.where(limit > 0, limit, 100.0)  # pandapower fills blanks with 0
+    loading = {
+        table: _limit(net[table], "max_loading_percent", max_loading_percent, 100.0)
+        for table in RATED_TABLES
+    }
     return ElementLimits(low, high, loading)
 
 
@@ -50,7 +61,7 @@ def _limit(table: pd.DataFrame, column: str, given: float | None, usual: float) 
     if given is not None or column not in table:
         return np.full(len(table), usual if given is None else float(given))
     own = pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
-    return np.where(np.isnan(own), usual, own)
+    return np.where(np.isnan(own) | (own == _BLANKS[column]), usual, own)
 
 
 def names(net: pandapowerNet, table: str, rows: np.ndarray) -> list[str]:
@@ -62,26 +73,85 @@ def names(net: pandapowerNet, table: str, rows: np.ndarray) -> list[str]:
     ]
 
 
+def worst_of(figures: list[Figures]) -> Figures:
+    lowest, highest, loadings = zip(*figures, strict=True)
+    loading = {t: np.fmax.reduce([own[t] for own in loadings]) for t in RATED_TABLES}
+    return Figures(np.fmin.reduce(lowest), np.fmax.reduce(highest), loading)
+
+
+def excesses(limits: ElementLimits, figures: Figures) -> list[Floats]:
+    """Return how far each figure lies beyond its limit, in the search's measure: the lowest
+    voltages, the highest, and the loadings of each rated table. It is -inf where there is none."""
+    low = limits.vm_min_pu - figures.lowest_pu - _TOLERANCE["vm_pu"]
+    high = figures.highest_pu - limits.vm_max_pu - _TOLERANCE["vm_pu"]
+    loadings = (
+        (figures.loading_percent[t] - _TOLERANCE["loading_percent"]) / limits.loading_percent[t]
+        for t in RATED_TABLES
+    )
+    parts = [low, high, *(LOADING_WEIGHT * (loading - 1) for loading in loadings)]
+    return [np.where(np.isfinite(part), part, -np.inf) for part in parts]
+
+
+def total_violation(limits: ElementLimits, figures: Figures) -> float:
+    return float(severities(np.concatenate(excesses(limits, figures))).sum())
+
+
+def harm_bounds(limits: ElementLimits, found: Figures) -> ElementLimits:
+    """Return the bounds within which a state overloads nothing new, and leaves the worst
+    voltages and the worst loading no worse than `found`: by value, and by excess over the limit."""
+    low, high, *loadings = excesses(limits, found)
+    slack_pu, slack_percent = _TOLERANCE["vm_pu"], _TOLERANCE["loading_percent"]
+    under, over = (max(excess.max() + 2 * slack_pu, 0) for excess in (low, high))
+    lowest = found.lowest_pu[low > 0].min(initial=np.inf) - slack_pu
+    highest = found.highest_pu[high > 0].max(initial=0) + slack_pu
+    overloaded = dict(zip(RATED_TABLES, (excess > 0 for excess in loadings), strict=True))
+    factor = 1 + max(excess.max(initial=0) for excess in loadings) / LOADING_WEIGHT
+    most = max(found.loading_percent[t][rows].max(initial=0) for t, rows in overloaded.items())
+    return ElementLimits(
+        np.clip(lowest, limits.vm_min_pu - under, limits.vm_min_pu),
+        np.clip(highest, limits.vm_max_pu, limits.vm_max_pu + over),
+        {
+            table: np.where(
+                overloaded[table], np.minimum(most, factor * own) + 2 * slack_percent, own
+            )
+            for table, own in limits.loading_percent.items()
+        },
+    )
+
+
+def shifted(limits: ElementLimits, truth: Figures, estimate: Figures) -> ElementLimits:
+    """Return the limits that `estimate` meets just as well as `truth` meets `limits`."""
+
+    def moved(limit: Floats, true: Floats, estimated: Floats) -> Floats:
+        return limit + np.nan_to_num(estimated - true, posinf=0, neginf=0)
+
+    return ElementLimits(
+        moved(limits.vm_min_pu, truth.lowest_pu, estimate.lowest_pu),
+        moved(limits.vm_max_pu, truth.highest_pu, estimate.highest_pu),
+        {
+            t: moved(own, truth.loading_percent[t], estimate.loading_percent[t]).clip(0.01 * own)
+            for t, own in limits.loading_percent.items()
+        },
+    )
+
+
 def violation_records(
-    net: pandapowerNet,
-    limits: ElementLimits,
-    lowest_pu: Floats,
-    highest_pu: Floats,
-    loading_percent: dict[str, Floats],
+    net: pandapowerNet, limits: ElementLimits, figures: Figures
 ) -> list[dict[str, Any]]:
     """List the values beyond their limits, the worst of each kind first."""
     checks = [
-        ("bus", "vm_pu", lowest_pu, limits.vm_min_pu, -1),
-        ("bus", "vm_pu", highest_pu, limits.vm_max_pu, 1),
+        ("bus", "vm_pu", figures.lowest_pu, limits.vm_min_pu),
+        ("bus", "vm_pu", figures.highest_pu, limits.vm_max_pu),
         *(
-            (t, "loading_percent", loading_percent[t], limits.loading_percent[t], 1)
+            (t, "loading_percent", figures.loading_percent[t], limits.loading_percent[t])
             for t in RATED_TABLES
         ),
     ]
     records = []
-    for table, quantity, value, limit, sign in checks:
-        excess = np.where(np.isfinite(value), sign * (value - limit), 0.0)  # unrated, or dark
-        rows = np.flatnonzero(excess > _TOLERANCE[quantity])
+    for (table, quantity, value, limit), excess in zip(
+        checks, excesses(limits, figures), strict=True
+    ):
+        rows = np.flatnonzero(excess > 0)
         rows = rows[np.argsort(-excess[rows], kind="stable")]
         for id_, name, row in zip(
             net[table].index[rows], names(net, table, rows), rows, strict=True

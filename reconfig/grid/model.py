@@ -5,15 +5,30 @@ from dataclasses import dataclass
 import numpy as np
 from pandapower import pandapowerNet
 
-from reconfig.arrays import Flags, Ints, Phasors
+from reconfig.arrays import Flags, Floats, Ints, Phasors
 from reconfig.grid.convert import Converted, convert
-from reconfig.grid.limits import RATED_TABLES, ElementLimits
-from reconfig.grid.operable import Change, Operable, fed_buses
+from reconfig.grid.levels import node_levels, without_backfeeding
+from reconfig.grid.limits import RATED_TABLES, ElementLimits, Figures
+from reconfig.grid.operable import Change, Operable
+from reconfig.grid.spares import Spares, adopt_spares
+from reconfig.grid.switchgear import Switchgear
+from reconfig.grid.topology import Topology, fed_buses
 from reconfig.radial import forest
-from reconfig.radial.circuit import CLOSED, FORBIDDEN, LOAD, OFF, SLACK, Limits, Loads, State, Task
+from reconfig.radial.circuit import (
+    CLOSED,
+    FORBIDDEN,
+    LOAD,
+    OFF,
+    SLACK,
+    Limits,
+    Loads,
+    State,
+    Task,
+)
+from reconfig.radial.flow.following import Gauges
+from reconfig.radial.flow.newton import Extremes, extremes, power_flow
 
 UNLIMITED_OPERATIONS = 2**40
-STATE_COLUMN = {"switch": "closed", "line": "in_service"}
 
 
 @dataclass(frozen=True)
@@ -21,6 +36,7 @@ class Model:
     task: Task
     converted: Converted
     operable: Operable
+    spares: Spares
     transmission: Flags  # by row of the bus table
     node_bus: Ints  # by node: the row of the bus that stands for it, or -1
 
@@ -28,37 +44,95 @@ class Model:
     def kw_per_unit(self) -> float:
         return 1e3 * self.converted.base_mva
 
-    def supplied_buses(self, state: State) -> Flags:
-        return forest.supplied(self.task, state)[self.converted.bus_node]
+    @property
+    def gauges(self) -> Gauges:
+        return Gauges(self.node_bus >= 0, self.converted.rated_current)
 
-    def changes(self, branch: int, before: int, after: int) -> list[Change]:
+    def real(self, state: State) -> State:
+        """Return `state` as the network would be in it, with no spare stretch lit for nothing."""
+        real = state.copy()
+        real[self.spares.branches] = self.spares.real(state)
+        return real
+
+    def supplied_buses(self, state: State) -> Flags:
+        return forest.supplied(self.task, self.real(state))[self.converted.bus_node]
+
+    def changes(self, before: State, after: State) -> list[Change]:
+        before, after = self.real(before), self.real(after)
+        moved = np.flatnonzero(before != after).tolist()
+        return [change for at in moved for change in self._changes(at, before[at], after[at])]
+
+    def move(self, state: State, branch: int, new: int) -> list[Change]:
+        """Change one branch of `state`, in place. Return what that takes."""
+        before = state.copy() if branch in self.spares.branches else None
+        old, state[branch] = state[branch], new
+        return self._changes(branch, old, new) if before is None else self.changes(before, state)
+
+    def _changes(self, branch: int, before: int, after: int) -> list[Change]:
         element = int(np.searchsorted(self.converted.operable_branch, branch))
         return self.operable.changes(element, before, after)
 
-    def all_changes(self, before: State, after: State) -> list[Change]:
-        moved = np.flatnonzero(before != after).tolist()
-        return [change for at in moved for change in self.changes(at, before[at], after[at])]
+    def solve(self, state: State, demand: Phasors | None = None) -> tuple[float, Figures]:
+        """Return the losses in kW and the figures of `state`, at its own load or at `demand`."""
+        circuit, limits, loads = self.task[:3]
+        flows = power_flow(
+            circuit, limits, loads if demand is None else loads._replace(demand=demand), state
+        )
+        return flows.loss[0] * self.kw_per_unit, self.figures(extremes(circuit, state, flows))
+
+    def by_element(self, by_end: np.ndarray) -> dict[str, np.ndarray]:
+        """Arrange values by rated table, as rows x branch ends."""
+        pairs, branches = by_end.reshape(-1, 2), self.converted.branches
+        ends = {"line": 2, "trafo": 2, "trafo3w": 6}
+        return {table: pairs[branches[table]].reshape(-1, ends[table]) for table in RATED_TABLES}
+
+    def figures(self, reached: Extremes) -> Figures:
+        loading = self.by_element(100 * reached.flow / self.converted.rated_current)
+        node = self.converted.bus_node
+        return Figures(
+            reached.lowest[node],
+            reached.highest[node],
+            {table: own.max(axis=1) for table, own in loading.items()},
+        )
 
 
 def build_model(
     net: pandapowerNet,
+    topology: Topology,
+    gear: Switchgear,
     operable: Operable,
     transmission: Flags,
     limits: ElementLimits,
-    restorable: Flags | None = None,
+    voltage_pu: Phasors | None,
+    before_fault: Model | None = None,
 ) -> Model:
-    """Model `net`. Buses without supply stay so, unless `restorable` flags them."""
+    """Model `net`, whose buses are near `voltage_pu`.
+
+    Buses without supply stay so, unless they had it `before_fault`.
+    """
     converted = convert(net, operable)
-    circuit, graph = converted.circuit, converted.circuit.graph
+    circuit, graph, bus_node = converted.circuit, converted.circuit.graph, converted.bus_node
     found = np.where(converted.conducting, CLOSED, OFF).astype(np.int8)
     found[converted.operable_branch] = operable.found
     operations = np.full((len(found), 4), FORBIDDEN)
     operations[converted.operable_branch] = operable.operations
 
     slack = circuit.kind == SLACK
-    wanted = forest.reach(graph, found, slack).reached
-    if restorable is not None:
-        wanted[converted.bus_node[restorable]] = True
+    wanted, former_level = forest.reach(graph, found, slack).reached, np.full(len(slack), np.nan)
+    former_level[bus_node] = np.inf
+    if before_fault is not None:
+        had_supply = before_fault.supplied_buses(before_fault.task.found)
+        wanted[bus_node[had_supply]] = True
+        levels = before_fault.task.level[before_fault.converted.bus_node]
+        former_level[bus_node[had_supply]] = levels[had_supply]
+    idle = np.bincount(bus_node, ~gear.idle, len(slack)) == 0
+    # A dead stretch hangs from a disconnector if it can, and from a line least of all.
+    reluctance = np.full(len(found), 2.0)
+    reluctance[converted.branches["switch"][operable.switches]] = gear.breaks_load[
+        operable.switches
+    ]
+    spares = adopt_spares(graph, found, operations, wanted, idle, reluctance)
+    wanted |= spares.nodes
     # In a dead island only what is closed stays operable, so that its loops can be opened.
     operations[~(wanted[graph.tail] & wanted[graph.head]) & (found != CLOSED)] = FORBIDDEN
     operations[np.arange(len(found)), found] = 0
@@ -73,51 +147,48 @@ def build_model(
     root[graph.node[feeding]] = True
     task = Task(
         circuit,
-        _limits(converted, limits),
-        Loads(converted.demand[None], np.ones(1), _guess(net, converted)),
+        node_limits(converted, limits),
+        Loads(converted.demand[None], np.ones(1), starting_voltages(converted, voltage_pu)),
         found,
         operations,
         UNLIMITED_OPERATIONS,
         upstream,
         root & ~upstream,
+        node_levels(circuit, converted.base_kv, high, found, former_level),
     )
     # A substation goes by the bus that its transformer feeds, and otherwise the lowest id counts.
-    rows = np.lexsort([-net.bus.index.to_numpy(np.int64), fed_buses(net, transmission)])
+    fed = fed_buses(topology, transmission, topology.closed)
+    rows = np.lexsort([-net.bus.index.to_numpy(np.int64), fed])
     node_bus = np.full(graph.node_count, -1)
-    node_bus[converted.bus_node[rows]] = rows
-    return Model(task, converted, operable, transmission, node_bus)
+    node_bus[bus_node[rows]] = rows
+    return Model(without_backfeeding(task), converted, operable, spares, transmission, node_bus)
 
 
-def no_limits(limits: Limits) -> Limits:
-    return Limits(np.zeros_like(limits.vm_min), limits.vm_max + np.inf, limits.current_max + np.inf)
-
-
-def apply_changes(net: pandapowerNet, changes: list[Change]) -> None:
-    for table, column in STATE_COLUMN.items():
-        for closed in (True, False):
-            rows = [row for where, row, state in changes if where == table and state == closed]
-            if rows:
-                net[table].iloc[rows, net[table].columns.get_loc(column)] = closed
-
-
-def _limits(converted: Converted, limits: ElementLimits) -> Limits:
+def node_limits(
+    converted: Converted, limits: ElementLimits, harmless: ElementLimits | None = None
+) -> Limits:
+    """Return `limits` for the search. Beyond the `harmless` ones, if any, a state does harm."""
     node_count = converted.circuit.graph.node_count
-    vm_min, vm_max = np.zeros(node_count), np.full(node_count, np.inf)
-    np.maximum.at(vm_min, converted.bus_node, limits.vm_min_pu)
-    np.minimum.at(vm_max, converted.bus_node, limits.vm_max_pu)
-    share = np.ones(len(converted.conducting))
-    for table in RATED_TABLES:
-        share[converted.branches[table].T] = limits.loading_percent[table] / 100
-    return Limits(vm_min, vm_max, converted.rated_current * np.repeat(share, 2))
+
+    def by_node(limits: ElementLimits | None) -> tuple[Floats, Floats, Floats]:
+        vm_min, vm_max = np.zeros(node_count), np.full(node_count, np.inf)
+        share = np.full(len(converted.conducting), np.inf)
+        if limits is not None:
+            np.maximum.at(vm_min, converted.bus_node, limits.vm_min_pu)
+            np.minimum.at(vm_max, converted.bus_node, limits.vm_max_pu)
+            for table in RATED_TABLES:
+                share[converted.branches[table].T] = limits.loading_percent[table] / 100
+        return vm_min, vm_max, converted.rated_current * np.repeat(share, 2)
+
+    return Limits(*by_node(limits), *by_node(harmless))
 
 
-def _guess(net: pandapowerNet, converted: Converted) -> Phasors:
-    """Start from the network's results where it has some, and from no-load voltages elsewhere."""
+def starting_voltages(converted: Converted, voltage_pu: Phasors | None) -> Phasors:
+    """Start from the buses' `voltage_pu` where it is known, and from no-load voltages elsewhere."""
     circuit = converted.circuit
     voltage = np.full(circuit.graph.node_count, np.nan, complex)
-    if net.res_bus.index.equals(net.bus.index):
-        vm, va = (net.res_bus[column].to_numpy(float) for column in ("vm_pu", "va_degree"))
-        voltage[converted.bus_node] = np.where(np.isnan(vm), 1, vm) * np.exp(1j * np.radians(va))
+    if voltage_pu is not None:
+        voltage[converted.bus_node] = voltage_pu
     slack = circuit.kind == SLACK
     voltage[slack] = circuit.setpoint[slack]
     walk = forest.reach(circuit.graph, forest.only(converted.conducting), np.isfinite(voltage))

@@ -1,18 +1,20 @@
 """What may move: the lines and bus-bus switches that can be operated, and at what count."""
 
-from collections.abc import Collection
+import copy
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from reconfig.arrays import Flags, Ints
+from reconfig.grid.switchgear import BREAKER, Switchgear
+from reconfig.grid.tables import bus_rows
 from reconfig.radial.circuit import CLOSED, FORBIDDEN, HEAD_OPEN, OFF, TAIL_OPEN, State
 
 Change = tuple[str, int, bool]  # table, row position, and whether it ends up closed
+STATE_COLUMN = {"switch": "closed", "line": "in_service"}
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,11 @@ class Operable:
     opener: Ints  # lines x 2: the switch to open at each end, or -1
     line_switches: pd.DataFrame  # by switch position: `line` (place in `lines`) and `closed`
     in_service: Flags  # by line
+
+    @classmethod
+    def nothing(cls) -> "Operable":
+        none, switches = np.empty(0, np.int64), pd.DataFrame(index=np.empty(0, np.int64))
+        return cls(none, none, none.astype(np.int8), none, none, switches, none > 0)
 
     def changes(self, element: int, before: int, after: int) -> list[Change]:
         """List the operations that take one element between two of its states, closing first."""
@@ -54,15 +61,6 @@ class Operable:
         return changes
 
 
-def transmission_buses(net: pandapowerNet, transmission_kv: float) -> Flags:
-    high = net.bus["vn_kv"].to_numpy(float) >= transmission_kv
-    return high & ~high.all()
-
-
-def bus_rows(net: pandapowerNet, buses: pd.Series) -> Ints:
-    return net.bus.index.get_indexer(buses)
-
-
 def resolve_switchable(net: pandapowerNet, switchable: str, transmission: Flags) -> str:
     if switchable != "auto":
         return switchable
@@ -73,20 +71,20 @@ def find_operable(
     net: pandapowerNet,
     switchable: str,
     transmission: Flags,
-    locked_switches: Collection[int] = (),
+    gear: Switchgear,
     locked_lines: Collection[int] = (),
 ) -> Operable:
-    """Apply the rules on what moves. `switchable` is "switches" or "lines"."""
+    """Apply the rules on what moves. `switchable` is not "auto"."""
     usable = ~transmission & net.bus["in_service"].to_numpy(bool)
     in_service = net.line["in_service"].to_numpy(bool)
     eligible = (
         usable[bus_rows(net, net.line["from_bus"])] & usable[bus_rows(net, net.line["to_bus"])]
     )
     eligible &= ~net.line.index.isin(locked_lines)
-    if switchable == "switches":
+    if switchable != "lines":
         eligible &= in_service
     lines = np.flatnonzero(eligible)
-    locked = net.switch.index.isin(locked_switches)
+    locked, relieved = gear.locked, gear.relieved
     closed = net.switch["closed"].to_numpy(bool)
 
     place = net.line.index[lines].get_indexer(net.switch["element"])
@@ -97,7 +95,10 @@ def find_operable(
     open_count, opener = np.zeros((len(lines), 2), int), np.full((len(lines), 2), -1)
     np.add.at(open_count, (line, end), ~closed[rows])
     free = ~locked[rows]
-    opener[line[free][::-1], end[free][::-1]] = rows[free][::-1]
+    # The last to be written is the one to open: a breaker if there is one, and the lowest row.
+    ranked = np.lexsort([-rows, gear.device[rows] == BREAKER, gear.breaks_load[rows]])
+    ranked = ranked[(free & ~relieved[rows])[ranked]]
+    opener[line[ranked], end[ranked]] = rows[ranked]
 
     found = np.where(in_service[lines], (open_count > 0) @ [TAIL_OPEN, HEAD_OPEN], OFF)
     to_close = open_count.sum(axis=1) + ~in_service[lines]
@@ -110,7 +111,11 @@ def find_operable(
         operations[np.bincount(line, minlength=len(lines)) == 0, OFF] = 1
     operations[line[~free & ~closed[rows]]] = FORBIDDEN
 
-    switches = np.flatnonzero(_bus_switches(net, usable, transmission) & ~locked)
+    switches = np.flatnonzero((net.switch["et"].to_numpy() == "b") & ~locked & ~gear.held)
+    ends = [bus_rows(net, net.switch[column].iloc[switches]) for column in ("bus", "element")]
+    # A closed switch that never opens is better left out: pandapower fuses its buses.
+    stays = closed[switches] & (relieved[switches] | (gear.run[switches] < 0))
+    switches = switches[usable[ends].all(axis=0) & ~stays]
     switch_operations = np.full((len(switches), 4), FORBIDDEN)
     switch_operations[:, [CLOSED, OFF]] = 1
     found = np.concatenate([found, np.where(closed[switches], CLOSED, OFF)]).astype(np.int8)
@@ -120,34 +125,13 @@ def find_operable(
     return Operable(lines, switches, found, operations, opener, line_switches, in_service[lines])
 
 
-def fed_buses(net: pandapowerNet, transmission: Flags) -> Flags:
-    """Flag the distribution buses that hold a source, or are fed from the transmission side."""
-    fed = np.zeros(len(net.bus), bool)
-    fed[bus_rows(net, net.ext_grid["bus"])[net.ext_grid["in_service"].to_numpy(bool)]] = True
-    fed[bus_rows(net, net.gen["bus"])[net.gen["slack"].to_numpy(bool)]] = True
-    for table, side in (("trafo", "lv_bus"), ("trafo3w", "mv_bus"), ("trafo3w", "lv_bus")):
-        from_transmission = transmission[bus_rows(net, net[table]["hv_bus"])]
-        fed[bus_rows(net, net[table][side])[from_transmission]] = True
-    return fed & ~transmission
-
-
-def _bus_switches(net: pandapowerNet, usable: Flags, transmission: Flags) -> Flags:
-    """Flag the bus-bus switches of the distribution side, less the couplers between busbars."""
-    between_buses = net.switch["et"].to_numpy() == "b"
-    if not between_buses.any():
-        return between_buses
-    switches = net.switch[between_buses]
-    near, far = bus_rows(net, switches["bus"]), bus_rows(net, switches["element"])
-    closed = switches["closed"].to_numpy(bool)
-    joined = sparse.coo_array(
-        (np.ones(closed.sum()), (near[closed], far[closed])), (len(usable),) * 2
-    )
-    group = connected_components(joined, directed=False)[1]
-    fed = fed_buses(net, transmission)
-    # A bay is a bus with one switch to the busbar and one line at most: it belongs to its feeder.
-    line_ends = bus_rows(net, pd.concat([net.line["from_bus"], net.line["to_bus"]]))
-    bay = np.bincount(np.concatenate([near, far]), minlength=len(fed)) == 1
-    bay &= (np.bincount(line_ends, minlength=len(fed)) <= 1) & ~fed
-    busbar = np.isin(group, group[fed]) & ~bay
-    between_buses[between_buses] = usable[near] & usable[far] & ~(busbar[near] & busbar[far])
-    return between_buses
+def with_changes(net: pandapowerNet, changes: Iterable[Change]) -> pandapowerNet:
+    """Return a view of `net` in another state. It shares all but the tables that hold states."""
+    view, last = copy.copy(net), {(table, row): closed for table, row, closed in changes}
+    for table, column in STATE_COLUMN.items():
+        view[table] = net[table].copy()
+        for closed in (True, False):
+            rows = [row for (where, row), new in last.items() if where == table and new == closed]
+            if rows:
+                view[table].iloc[rows, view[table].columns.get_loc(column)] = closed
+    return view

@@ -10,7 +10,7 @@ from scipy import sparse
 from reconfig.arrays import Floats, Ints, Phasors
 from reconfig.errors import InputError, listing
 from reconfig.grid.model import Model
-from reconfig.grid.operable import bus_rows
+from reconfig.grid.tables import bus_rows, filled, flags, numbers
 from reconfig.radial.circuit import group_sums
 from reconfig.radial.operations.periods import Series
 
@@ -25,6 +25,14 @@ _DEMAND_PER_UNIT = {
     ("sgen", "p_mw"): -1,
     ("sgen", "q_mvar"): -1j,
     ("gen", "p_mw"): -1,
+}
+# The columns that add up to what each kind of consumer draws.
+_CONSUMERS = {
+    "load": ("p_mw",),
+    "asymmetric_load": ("p_a_mw", "p_b_mw", "p_c_mw"),
+    "motor": ("pn_mech_mw",),
+    "ward": ("ps_mw", "pz_mw"),
+    "xward": ("ps_mw", "pz_mw"),
 }
 
 
@@ -91,6 +99,10 @@ def demand_series(net: pandapowerNet, model: Model, profiles: Profiles) -> Serie
     return Series(len(terms[0][1]), demand)
 
 
+def step_labels(profiles: Profiles) -> pd.Index:
+    return next(iter(profiles.values())).index
+
+
 def set_step(net: pandapowerNet, profiles: Profiles, step: int) -> None:
     """Give `net` new element tables that hold the values of one step."""
     for (element, column), table in profiles.items():
@@ -100,8 +112,13 @@ def set_step(net: pandapowerNet, profiles: Profiles, step: int) -> None:
 
 def consumption_mw(net: pandapowerNet, profiles: Profiles | None) -> Floats:
     """Return the load by bus row, not counting generation: its mean, where it has a profile."""
-    p_mw = net.load["p_mw"].astype(float)
-    if profiles and ("load", "p_mw") in profiles:
-        p_mw.update(profiles["load", "p_mw"].mean())
-    p_mw = (p_mw * net.load["scaling"]).where(net.load["in_service"].astype(bool), 0).clip(lower=0)
-    return group_sums(bus_rows(net, net.load["bus"]), p_mw.to_numpy(float), len(net.bus))
+    by_bus = np.zeros(len(net.bus))
+    for name, table in filled(net, *_CONSUMERS):
+        p_mw = pd.Series(sum(numbers(table, column) for column in _CONSUMERS[name]), table.index)
+        if profiles and (name, "p_mw") in profiles:
+            p_mw.update(profiles[name, "p_mw"].mean())
+        if name == "motor":
+            p_mw *= numbers(table, "loading_percent") / numbers(table, "efficiency_percent")
+        scaled = np.where(flags(table), p_mw * numbers(table, "scaling", 1.0), 0).clip(0)
+        by_bus += group_sums(bus_rows(net, table["bus"]), scaled, len(by_bus))
+    return by_bus

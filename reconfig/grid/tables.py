@@ -50,10 +50,8 @@ def bus_positions(net: Net, table: pd.DataFrame, column: str = "bus") -> Ints:
     return net.bus.index.get_indexer(table[column].to_numpy())
 
 
-def transmission_side(net: Net, transmission_kv: float) -> Flags:
-    """A network that is at high voltage throughout has no transmission side."""
-    high = numbers(net.bus, "vn_kv") >= transmission_kv
-    return high & ~high.all()
+def bus_rows(net: Net, buses: pd.Series | pd.Index) -> Ints:
+    return net.bus.index.get_indexer(buses)
 
 
 def named(name: str, table: pd.DataFrame, rows: Flags | Ints) -> str:

@@ -1,136 +1,137 @@
-"""pandapower's AC power flow, and the figures read from it."""
+"""Getting the true solution out of `pandapower.runpp`, and leaving nothing behind."""
 
+import copy
 import logging
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 from pandapower import pandapowerNet
+from pandapower.results import reset_results
 
-from reconfig.arrays import Flags, Floats, Phasors
+from reconfig.arrays import Phasors
 from reconfig.errors import InputError
-from reconfig.grid.convert import LOSS_TABLES
-from reconfig.grid.limits import RATED_TABLES, ElementLimits, violation_records
-from reconfig.grid.operable import bus_rows
+from reconfig.grid.convert import METHOD_OPTIONS, WORTH_COMPILING, convert
+from reconfig.grid.floors import add_reactance
+from reconfig.grid.model import starting_voltages
+from reconfig.grid.operable import Operable
+from reconfig.radial import forest
+from reconfig.radial.circuit import Loads, no_limits
+from reconfig.radial.flow.newton import COLLAPSED_PU, power_flow
 
-SIDES = {
-    "line": ("from", "to"),
-    "trafo": ("hv", "lv"),
-    "trafo3w": ("hv", "mv", "lv"),
-    "impedance": ("from", "to"),
-}
-# On a 1 MVA base. Below this, rounding alone exceeds the tolerance of pandapower's Newton method.
-_LEAST_REACTANCE_PU = 5e-7
-# pandapower compiles its kernels in every process, for seconds. Only this many buses repay that.
-_WORTH_COMPILING = 50_000
-_FLOORED_TABLES = ("line", "impedance", "trafo")
+# Newton's method on powers also converges to false solutions, which lie outside these voltages.
+_CREDIBLE_PU = (0.7, 1.4)
+_DIVERGENCE = (pp.LoadflowNotConverged, ArithmeticError, np.linalg.LinAlgError)
+_REFUSAL = (UserWarning, ValueError, LookupError, TypeError, AttributeError, NotImplementedError)
+_RESULT_KEYS = ("converged", "OPF_converged", "_ppc", "_options", "_pd2ppc_lookups")
 
 
-def run_power_flow(net: pandapowerNet, guess: Phasors | None = None) -> bool:
-    """Run `runpp` in place and return whether it converged. `guess` holds voltages by bus row.
+class Attempt(NamedTuple):
+    """A way to run the power flow."""
 
-    If it fails, it runs again with a trace of reactance in place of none, which adds no losses
-    and leaves the element tables as they are, and then once more from `guess`.
-    """
-    if _converges(net):
-        return True
-    with _least_reactance(net) as changed:
-        if changed and _converges(net):
-            return True
-        return guess is not None and _converges(
-            net, init="auto", init_vm_pu=np.abs(guess), init_va_degree=np.angle(guess, deg=True)
-        )
+    floored: bool = False  # with a trace of reactance in place of none, which adds no losses
+    guided: bool = False  # by Newton's method from our own solution, whatever the network says
 
 
-@contextmanager
-def _least_reactance(net: pandapowerNet) -> Iterator[bool]:
-    """Give the branches of `net` a least reactance for a while. Yield whether any needed it."""
-    tables = {table: net[table] for table in _FLOORED_TABLES}
-    try:
-        yield _add_reactance(net)
-    finally:
-        net.update(tables)
+class Outcome(NamedTuple):
+    net: pandapowerNet  # a view of the input, with result tables of its own
+    attempt: Attempt  # that converged
 
 
-def estimate_angles(net: pandapowerNet) -> None:
-    """Leave DC angles in the results of a network that diverged, for other states to start from."""
-    options = net._options
-    with _quiet(), _least_reactance(net), suppress(ArithmeticError, ValueError):
-        pp.rundcpp(net)
-    net._options = options
-
-
-def lacks_impedance(net: pandapowerNet) -> Flags:
-    """Flag the lines whose impedance may be too small for pandapower."""
-    r_and_x = (net.line[f"{part}_ohm_per_km"].to_numpy(float) for part in "rx")
-    return np.hypot(*r_and_x) < _least_ohm_per_km(net)
-
-
-def _least_ohm_per_km(net: pandapowerNet) -> Floats:
-    vn_kv = net.bus["vn_kv"].to_numpy(float)[bus_rows(net, net.line["from_bus"])]
-    with np.errstate(divide="ignore"):
-        return (
-            _LEAST_REACTANCE_PU
-            * vn_kv**2
-            * (net.line["parallel"] / net.line["length_km"]).to_numpy(float)
-        )
-
-
-def _add_reactance(net: pandapowerNet) -> bool:
-    for table in _FLOORED_TABLES:
-        net[table] = net[table].copy()
-    # The DC power flow that pandapower starts from divides by the reactance.
-    lines = lacks_impedance(net) | (net.line["x_ohm_per_km"] == 0).to_numpy()
-    net.line.loc[lines & (net.line["length_km"] == 0), "length_km"] = 1e-9
-    net.line.loc[lines, "x_ohm_per_km"] = _least_ohm_per_km(net)[lines]
-
-    least_pu = _LEAST_REACTANCE_PU * net.impedance["sn_mva"]
-    impedances = net.impedance["xft_pu"].abs() < least_pu
-    for column in ("xft_pu", "xtf_pu"):
-        net.impedance.loc[impedances, column] = least_pu[impedances]
-
-    least_percent = np.hypot(
-        100 * _LEAST_REACTANCE_PU * net.trafo["sn_mva"], net.trafo["vkr_percent"]
-    )
-    trafos = net.trafo["vk_percent"].abs() < least_percent
-    net.trafo.loc[trafos, "vk_percent"] = least_percent[trafos]
-    return bool(lines.any() or impedances.any() or trafos.any())
-
-
-def _converges(net: pandapowerNet, **options: object) -> bool:
-    try:
-        with _quiet():
-            iterations = max(30, _own_iteration_limit(net))
-            pp.runpp(
-                net, max_iteration=iterations, numba=len(net.bus) > _WORTH_COMPILING, **options
-            )
-    except (pp.LoadflowNotConverged, ArithmeticError, np.linalg.LinAlgError):
-        return False
-    except (
-        UserWarning,
-        ValueError,
-        LookupError,
-        TypeError,
-        AttributeError,
-        NotImplementedError,
-    ) as error:
+def run_power_flow(net: pandapowerNet, first: Attempt | None = None) -> Outcome:
+    """Solve `net`, which is not changed. A way that worked on another state may go `first`."""
+    refusals, doubtful, tried = [], None, 0
+    for attempt in dict.fromkeys([first or Attempt(), Attempt(True), Attempt(True, True)]):
+        trial = _disposable(net)
+        floored = attempt.floored and add_reactance(trial)
+        if attempt == Attempt(True) and not floored and tried:
+            continue
+        tried += 1
+        try:
+            with quiet():
+                solved = _run(trial, attempt.guided)
+        except _DIVERGENCE:
+            continue
+        except _REFUSAL as error:
+            refusals.append(error)
+            continue
+        if solved:
+            outcome = Outcome(_with_results(net, trial), attempt._replace(floored=floored))
+            vm_pu = trial.res_bus["vm_pu"]
+            if doubtful and np.isclose(vm_pu.min(), doubtful.net.res_bus["vm_pu"].min()):
+                return doubtful
+            if attempt.guided or _CREDIBLE_PU[0] < vm_pu.min() <= vm_pu.max() < _CREDIBLE_PU[1]:
+                return outcome
+            doubtful = outcome
+    if len(refusals) == tried:
         raise InputError(
-            f"pandapower cannot run a power flow on this network: {error}. "
+            f"pandapower cannot run a power flow on this network: {refusals[-1]}. "
             "pandapower.diagnostic(net) may locate the fault."
-        ) from error
-    return True
+        ) from refusals[-1]
+    return doubtful or Outcome(_with_results(net, None), first or Attempt())
 
 
-def _own_iteration_limit(net: pandapowerNet) -> int:
-    limit = net.user_pf_options.get("max_iteration")
-    return limit if isinstance(limit, int) else 0
+def dc_voltages(net: pandapowerNet) -> Phasors | None:
+    """Return by bus a start for a network whose power flow diverges: 1 pu at the DC angles."""
+    trial = _disposable(net)
+    add_reactance(trial)
+    trial.user_pf_options = {}
+    try:
+        with quiet():
+            pp.rundcpp(trial)
+    except (*_DIVERGENCE, *_REFUSAL):
+        return None
+    return np.exp(1j * np.radians(trial.res_bus["va_degree"].to_numpy(float)))
+
+
+def _run(net: pandapowerNet, guided: bool) -> bool:
+    stored, start = net.user_pf_options, {}
+    if guided:
+        net.user_pf_options = {k: v for k, v in stored.items() if k not in METHOD_OPTIONS}
+        if (voltage := _own_solution(net)) is not None:
+            start = {"init_vm_pu": np.abs(voltage), "init_va_degree": np.angle(voltage, deg=True)}
+    limit = stored.get("max_iteration")
+    iterations = max(30, limit if isinstance(limit, int) else 0)
+    pp.runpp(net, max_iteration=iterations, numba=len(net.bus) > WORTH_COMPILING, **start)
+    return bool(net.res_bus["vm_pu"].min() > COLLAPSED_PU)
+
+
+def _own_solution(net: pandapowerNet) -> Phasors | None:
+    converted = convert(net, Operable.nothing())
+    circuit, state = converted.circuit, forest.only(converted.conducting)
+    for start in (lambda _: None, dc_voltages):
+        loads = Loads(converted.demand[None], np.ones(1), starting_voltages(converted, start(net)))
+        flows = power_flow(circuit, no_limits(circuit.graph), loads, state)
+        if np.isfinite(flows.loss[0]):
+            return np.where(flows.supplied, flows.voltage[0], 1)[converted.bus_node]
+    return None
+
+
+def _disposable(net: pandapowerNet) -> pandapowerNet:
+    """pandapower adds generators and converters while it runs, and fills blanks in some tables."""
+    trial = copy.copy(net)
+    for name, table in net.items():
+        if isinstance(table, pd.DataFrame) and (len(table) or name in ("gen", "vsc")):
+            trial[name] = table.copy()
+    return trial
+
+
+def _with_results(net: pandapowerNet, solved: pandapowerNet | None) -> pandapowerNet:
+    view = copy.copy(net)
+    if solved is None:
+        reset_results(view)
+        view.converged = False
+    else:
+        view.update({k: v for k, v in solved.items() if k.startswith("res_") or k in _RESULT_KEYS})
+    return view
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def quiet() -> Iterator[None]:
     """A state that diverges is expected here; pandapower's warnings about it would only alarm."""
     logger = logging.getLogger("pandapower")
     level = logger.level
@@ -141,44 +142,3 @@ def _quiet() -> Iterator[None]:
             yield
     finally:
         logger.setLevel(level)
-
-
-def side_losses_kw(net: pandapowerNet, transmission: Flags) -> Floats:
-    """Return the losses of the transmission side, its transformers included, and of the rest."""
-    if not net.converged:
-        return np.full(2, np.nan)
-    losses = np.zeros(2)
-    for table in LOSS_TABLES:
-        if len(net[table]):
-            ends = [transmission[bus_rows(net, net[table][f"{side}_bus"])] for side in SIDES[table]]
-            loss_mw = np.nan_to_num(net[f"res_{table}"]["pl_mw"].to_numpy(float))
-            losses += np.bincount(~np.any(ends, axis=0), loss_mw, 2)
-    return 1e3 * losses
-
-
-def infeed_mw(net: pandapowerNet, transmission: Flags) -> Floats:
-    """Return by bus row the power that arrives from the transmission side or an external grid."""
-    infeed = np.zeros(len(net.bus))
-    if not net.converged:
-        return infeed + np.nan
-    for table, sides in SIDES.items():
-        if len(net[table]) and transmission.any():
-            rows = [bus_rows(net, net[table][f"{side}_bus"]) for side in sides]
-            feeding = np.any([transmission[row] for row in rows], axis=0)
-            for side, row in zip(sides, rows, strict=True):
-                p_mw = np.nan_to_num(net[f"res_{table}"][f"p_{side}_mw"].to_numpy(float))
-                np.subtract.at(infeed, row[feeding], p_mw[feeding])
-    for table, is_source in (("ext_grid", True), ("gen", net.gen["slack"].to_numpy(bool))):
-        if len(net[table]):
-            p_mw = np.nan_to_num(net[f"res_{table}"]["p_mw"].to_numpy(float))
-            np.add.at(infeed, bus_rows(net, net[table]["bus"]), p_mw * is_source)
-    return infeed
-
-
-def violations(net: pandapowerNet, limits: ElementLimits) -> list[dict[str, Any]]:
-    vm_pu = net.res_bus["vm_pu"].to_numpy(float)
-    loading = {
-        t: net[f"res_{t}"]["loading_percent"].to_numpy(float) if len(net[t]) else np.empty(0)
-        for t in RATED_TABLES
-    }
-    return violation_records(net, limits, vm_pu, vm_pu, loading)

@@ -7,25 +7,20 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags, Floats, Phasors
+from reconfig.grid.limits import Figures
 from reconfig.grid.operable import Change
 
 
-class Figures(NamedTuple):
-    """What limits apply to, by row of the network's tables. NaN where there is no supply."""
-
-    lowest_pu: Floats  # over a bus's phases, or over several load steps
-    highest_pu: Floats
-    loading_percent: dict[str, Floats]  # by rated table
-
-
 class Verdict(NamedTuple):
-    """One state at one load step. Every number is NaN if the power flow diverges."""
+    """One state at one load step. The figures are NaN if the power flow diverges."""
 
     losses_kw: Floats  # on the transmission side, its transformers included, and on the rest
     figures: Figures
     dark: Flags  # by bus row: some or all of its phases have no supply
     infeed_mw: Floats  # by bus row: from the transmission side or an external grid
     drawn_mva: Phasors | None = None  # by bus row: out of the branches there
+    voltage_pu: Phasors | None = None  # by bus row; a start for other states even if it diverged
+    notes: tuple[str, ...] = ()  # on how it was solved
 
     @property
     def loss_kw(self) -> float:

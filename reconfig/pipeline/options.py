@@ -13,7 +13,7 @@ from reconfig.errors import InputError, listing
 
 _CHOICES = {
     "method": ("auto", "paper"),
-    "switchable": ("auto", "switches", "lines"),
+    "switchable": ("auto", "switches", "load_break", "lines"),
     "partition_solver": ("exact", "ascent", "stochastic", "agents"),
 }
 # The least and the most that make sense, and an example.

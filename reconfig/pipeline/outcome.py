@@ -1,4 +1,4 @@
-"""The fields of a `Result`, read from the validated network."""
+"""The fields of a `Result`, read from the judged network."""
 
 from importlib.metadata import version
 from typing import Any
@@ -8,16 +8,18 @@ import pandas as pd
 
 from reconfig import __version__, schema
 from reconfig.errors import listing
-from reconfig.grid import validation
-from reconfig.grid.limits import names
+from reconfig.grid.limits import names, violation_records
 from reconfig.grid.model import Model
-from reconfig.grid.profiles import consumption_mw
-from reconfig.pipeline.energy import over_profiles
+from reconfig.grid.profiles import consumption_mw, step_labels
+from reconfig.pipeline.assessment import Assessment
+from reconfig.pipeline.energy import energy_over_profiles
+from reconfig.pipeline.notes import plan_notes
 from reconfig.pipeline.prepared import Prepared
 from reconfig.pipeline.switching import switching_table
 from reconfig.radial import forest
-from reconfig.radial.circuit import CLOSED, State, switchable
-from reconfig.radial.flow.newton import loss_prices, power_flow
+from reconfig.radial.circuit import State
+from reconfig.radial.flow.newton import power_flow
+from reconfig.radial.flow.sensitivity import loss_prices
 
 _VERSIONS = {
     "reconfig": __version__,
@@ -25,23 +27,30 @@ _VERSIONS = {
 }
 
 
-def describe(case: Prepared, state: State) -> dict[str, Any]:
-    """Describe the plan `state`, in which `case.net` has been solved."""
-    net, model = case.net, case.model
-    notes = [*case.notes, *_topology_notes(case, state)]
-    losses_kw = validation.side_losses_kw(net, model.transmission)
-    energy, violations = None, validation.violations(net, case.limits)
-    if case.series is not None:
-        energy, violations = over_profiles(case, state, notes)
-    elif not net.converged:
-        violations = [{"element": "network", "name": "", "quantity": "divergence"}]
+def describe(case: Prepared, plan: Assessment) -> dict[str, Any]:
+    state, assessor = plan.state, case.assessor
+    own = assessor.at_own_load(state)
+    after, net = assessor.verdict(state), assessor.judge.solved(assessor.changes(state))
+    notes = [
+        *case.notes,
+        *dict.fromkeys(case.before.notes + after.notes),
+        *plan_notes(case, state, net),
+    ]
+    energy, violations = None, violation_records(net, case.limits, plan.figures)
+    if case.profiles is not None:
+        energy = energy_over_profiles(case, case.profiles, plan, notes)
+    if (diverged := np.isnan(plan.loss_kw)).any():
+        steps = f"step {listing(step_labels(case.profiles)[diverged])}" if case.profiles else ""
+        violations.append({"element": "network", "name": steps, "quantity": "divergence"})
     if violations and case.options.enforce_limits and case.options.method == "auto":
+        harmless = " that make nothing worse than it was" if case.harmless else ""
         notes.append(
-            "No state within the limits was found. This plan violates them least of those tried."
+            "No state within the limits was found. This plan violates them least of those "
+            f"tried{harmless}."
         )
-    switching = switching_table(case, state, notes)
+    switching = switching_table(case, own, notes)
 
-    dark = case.dark_buses(state)
+    dark = case.had_supply & after.dark if after.converged else case.dark_buses(state)
     if dark.any():
         notes.append("Some load stays dark, so the losses before and after do not compare.")
     unsupplied = {
@@ -51,14 +60,15 @@ def describe(case: Prepared, state: State) -> dict[str, Any]:
     }
     losses = {
         "side": ["transmission", "distribution"],
-        "before_kw": case.losses_before_kw,
-        "after_kw": losses_kw,
+        "before_kw": case.before.losses_kw,
+        "after_kw": after.losses_kw,
     }
     assignment = _assignment(case, state)
+    substations = _substations(case, own, assignment, notes)
     return {
         "net": net,
-        "loss_before_kw": float(case.losses_before_kw.sum()),
-        "loss_after_kw": float(losses_kw.sum()),
+        "loss_before_kw": case.before.loss_kw,
+        "loss_after_kw": after.loss_kw,
         "feasible": not violations,
         "losses": schema.table("losses", losses),
         "violations": schema.table(
@@ -66,7 +76,7 @@ def describe(case: Prepared, state: State) -> dict[str, Any]:
         ),
         "switching": switching,
         "assignment": assignment,
-        "substations": _substations(case, state, assignment),
+        "substations": substations,
         "unsupplied": schema.table("unsupplied", unsupplied),
         "energy": energy,
         "notes": tuple(notes),
@@ -77,12 +87,12 @@ def describe(case: Prepared, state: State) -> dict[str, Any]:
 
 def _assignment(case: Prepared, state: State) -> pd.DataFrame:
     def substation_ids(model: Model, state: State) -> pd.arrays.IntegerArray:
-        root = forest.feeding_root(model.task, state)[model.converted.bus_node]
+        root = forest.feeding_root(model.task, model.real(state))[model.converted.bus_node]
         ids = case.net.bus.index.to_numpy(np.int64)[model.node_bus[root]]
         return pd.arrays.IntegerArray(ids, (root < 0) | model.transmission)
 
     after = substation_ids(case.model, state)
-    before = substation_ids(case.as_found, case.as_found.task.found)
+    before = substation_ids(case.as_found.model, case.as_found.model.task.found)
     fed = ~after.isna()
     columns = {
         "bus": case.net.bus.index[fed],
@@ -92,13 +102,21 @@ def _assignment(case: Prepared, state: State) -> pd.DataFrame:
     return schema.table("assignment", columns)
 
 
-def _substations(case: Prepared, state: State, assignment: pd.DataFrame) -> pd.DataFrame:
+def _substations(
+    case: Prepared, plan: Assessment, assignment: pd.DataFrame, notes: list[str]
+) -> pd.DataFrame:
+    state = plan.state
     net, model, task = case.net, case.model, case.model.task
     roots = np.flatnonzero(task.root & (model.node_bus >= 0))
     rows = model.node_bus[roots]
     flows = power_flow(task.circuit, task.limits, task.loads, state)
     price = np.full(len(roots), np.nan)
-    if np.isfinite(flows.loss[0]):
+    if not plan.confirmed:
+        notes.append(
+            "The network has a part that the search's own model lacks, so the simulator ranked "
+            "the best states itself, and the marginal loss prices are left out."
+        )
+    elif np.isfinite(flows.loss[0]):
         price = (loss_prices(task.circuit, state, flows)[roots] / flows.voltage[0, roots]).real
 
     def at_roots(by_bus: np.ndarray) -> np.ndarray:
@@ -109,34 +127,8 @@ def _substations(case: Prepared, state: State, assignment: pd.DataFrame) -> pd.D
         "bus": ids,
         "name": names(net, "bus", rows),
         "bus_count": assignment["substation"].value_counts().reindex(ids, fill_value=0).to_numpy(),
-        "load_before_mw": at_roots(case.infeed_before_mw),
-        "load_after_mw": at_roots(validation.infeed_mw(net, model.transmission)),
+        "load_before_mw": at_roots(case.before.infeed_mw),
+        "load_after_mw": at_roots(plan.verdicts[None].infeed_mw),
         "marginal_loss_price": price,
     }
     return schema.table("substations", columns).sort_index()
-
-
-def _topology_notes(case: Prepared, state: State) -> list[str]:
-    task, converted = case.model.task, case.model.converted
-    graph, movable, notes = task.circuit.graph, switchable(task), []
-    if not (movable & (state != CLOSED)).any() and not case.options.faulted_lines:
-        hint = ' With switchable="lines" every line can be.' if len(case.net.switch) else ""
-        notes.append(
-            f"There is nothing to reconfigure: no loop has an element that can be switched.{hint}"
-        )
-
-    inside = ~task.upstream[graph.tail] & ~task.upstream[graph.head] & (state == CLOSED)
-    inside &= forest.supplied(task, state)[graph.tail]
-    is_line = np.zeros(len(state), bool)
-    is_line[converted.branches["line"]] = True
-    # Lines last, so that they are the ones named; parallel transformers are not worth a note.
-    candidates = np.concatenate(
-        [np.flatnonzero(inside & ~is_line), np.flatnonzero(inside & is_line)]
-    )
-    closing = inside & ~forest.spanning(graph, task.root, candidates)
-    lines = case.net.line.index[closing[converted.branches["line"]]]
-    if len(lines):
-        notes.append(
-            f"The loop through line {listing(lines)} stays closed: nothing on it can be opened."
-        )
-    return notes

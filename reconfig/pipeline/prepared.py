@@ -1,21 +1,28 @@
 """A network made ready for the search: checked, copied, solved as found, and split."""
 
 import copy
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 from pandapower import pandapowerNet
 
-from reconfig.arrays import Flags, Floats
-from reconfig.errors import InputError, counted, listing
-from reconfig.grid import faults, validation
+from reconfig.arrays import Flags
+from reconfig.errors import InputError, counted
+from reconfig.grid import faults
 from reconfig.grid.checks import check_network
-from reconfig.grid.limits import ElementLimits, element_limits
-from reconfig.grid.model import Model, apply_changes, build_model, no_limits
-from reconfig.grid.operable import Change, find_operable, resolve_switchable, transmission_buses
+from reconfig.grid.checks.capacity import check_load_size
+from reconfig.grid.limits import ElementLimits, element_limits, harm_bounds, total_violation
+from reconfig.grid.model import Model, build_model, node_limits
+from reconfig.grid.operable import Change, find_operable, resolve_switchable, with_changes
 from reconfig.grid.profiles import Profiles, checked_profiles, demand_series
+from reconfig.grid.switchgear import Switchgear, read_switchgear
+from reconfig.grid.topology import Topology, read_topology, transmission_buses
+from reconfig.judges.balanced import BalancedJudge
+from reconfig.judges.verdict import Verdict
+from reconfig.pipeline.assessment import Assessor
 from reconfig.pipeline.options import SolveOptions
-from reconfig.radial.circuit import State, Task
+from reconfig.radial import forest
+from reconfig.radial.circuit import State, Task, no_limits
 from reconfig.radial.operations import periods
 
 
@@ -25,27 +32,60 @@ class TooFewOperations(InputError):
 
 @dataclass(frozen=True)
 class Prepared:
-    net: pandapowerNet  # our own copy, with any fault isolated
+    net: pandapowerNet  # our own copy, as found
     options: SolveOptions
+    topology: Topology
+    gear: Switchgear
+    switchable: str  # never "auto"
     limits: ElementLimits
-    as_found: Model  # before any fault
-    model: Model  # of `net`, at its own load and with all limits
+    harmless: ElementLimits | None  # wider limits, if the network as found breaks the others
+    before: Verdict  # as found, at its own load
+    as_found: Assessor  # before any fault
+    assessor: Assessor  # with any fault isolated
+    isolated: faults.Isolation
     task: Task  # what the search gets: the limits to enforce, the budget, the load steps
-    isolation: list[Change]
     profiles: Profiles | None
     series: periods.Series | None
-    losses_before_kw: Floats  # by side
-    infeed_before_mw: Floats  # by bus row
     notes: list[str]
 
+    @property
+    def model(self) -> Model:
+        """At the network's own load and with all limits."""
+        return self.assessor.model
+
+    @property
+    def isolation(self) -> list[Change]:
+        return self.isolated.changes
+
+    @property
+    def had_supply(self) -> Flags:
+        if self.before.converged:
+            return ~self.before.dark
+        return self.as_found.model.supplied_buses(self.as_found.model.task.found)
+
     def dark_buses(self, state: State) -> Flags:
-        """Flag the buses that had supply as found and have none in `state`."""
-        had_supply = self.as_found.supplied_buses(self.as_found.task.found)
-        return had_supply & ~self.model.supplied_buses(state)
+        """Flag the buses that the model supplies as found and not in `state`."""
+        as_found = self.as_found.model
+        return as_found.supplied_buses(as_found.task.found) & ~self.model.supplied_buses(state)
 
 
 def prepare(
     original: pandapowerNet, options: SolveOptions, profiles: Profiles | None = None
+) -> Prepared:
+    case = _as_found(original, options, profiles)
+    if options.faulted_lines:
+        case = _with_fault(case)
+    task = case.model.task
+    if case.series is not None:
+        task = task._replace(loads=periods.reduce(task, case.series))
+    harmless = _harmless(case)
+    if harmless is not None:
+        task = task._replace(limits=node_limits(case.model.converted, case.limits, harmless))
+    return replace(case, harmless=harmless, task=_constrained(task, options, len(case.isolation)))
+
+
+def _as_found(
+    original: pandapowerNet, options: SolveOptions, profiles: Profiles | None
 ) -> Prepared:
     checks = check_network(
         original, transmission_kv=options.transmission_kv, switchable=options.switchable
@@ -56,53 +96,81 @@ def prepare(
     net = copy.deepcopy(original)
     notes = [*map(str, net.pop("reconfig_notes", ())), *checks]
     limits = element_limits(net, options.vm_min_pu, options.vm_max_pu, options.max_loading_percent)
-    transmission = transmission_buses(net, options.transmission_kv)
+    topology, transmission = read_topology(net), transmission_buses(net, options.transmission_kv)
     switchable = resolve_switchable(net, options.switchable, transmission)
-    locked_switches, locked_lines = set(options.locked_switches), set(options.locked_lines)
+    gear = read_switchgear(net, topology, transmission, switchable, options.locked_switches)
 
-    converged = validation.run_power_flow(net)
-    losses_kw = validation.side_losses_kw(net, transmission)
-    infeed_mw = validation.infeed_mw(net, transmission)
-    if not converged:
-        validation.estimate_angles(net)
-    operable = find_operable(net, switchable, transmission, locked_switches, locked_lines)
-    model = as_found = build_model(net, operable, transmission, limits)
-
-    isolation = faults.Isolation()
-    if options.faulted_lines:
-        isolation = faults.isolate(
-            net, options.faulted_lines, switchable, transmission, locked_switches
-        )
-        apply_changes(net, isolation.changes)
-        locked = locked_switches | isolation.switches, locked_lines | isolation.lines
-        operable = find_operable(net, switchable, transmission, *locked)
-        model = build_model(
-            net, operable, transmission, limits, as_found.supplied_buses(as_found.task.found)
-        )
-
-    task = _constrained(model.task, options, len(isolation.changes))
+    judge = BalancedJudge(net, transmission, profiles)
+    before = judge.verdict([])
+    operable = find_operable(net, switchable, transmission, gear, options.locked_lines)
+    model = build_model(net, topology, gear, operable, transmission, limits, before.voltage_pu)
+    if not before.converged:
+        check_load_size(net, model)
     series = None if profiles is None else demand_series(net, model, profiles)
-    if series is not None:
-        task = task._replace(loads=periods.reduce(task, series))
+    assessor = Assessor(judge, model, limits, series, [])
+    assessor.remember(model.task.found, before)
     return Prepared(
         net=net,
         options=options,
+        topology=topology,
+        gear=gear,
+        switchable=switchable,
         limits=limits,
-        as_found=as_found,
-        model=model,
-        task=task,
-        isolation=isolation.changes,
+        harmless=None,
+        before=before,
+        as_found=assessor,
+        assessor=assessor,
+        isolated=faults.Isolation(),
+        task=model.task,
         profiles=profiles,
         series=series,
-        losses_before_kw=losses_kw,
-        infeed_before_mw=infeed_mw,
-        notes=[*notes, *_notes(net, as_found, converged, isolation)],
+        notes=notes,
     )
+
+
+def _with_fault(case: Prepared) -> Prepared:
+    options, transmission = case.options, case.model.transmission
+    isolated = faults.isolate(
+        case.net, case.topology, case.gear, options.faulted_lines, case.switchable, transmission
+    )
+    net = with_changes(case.net, isolated.changes)
+    gear = replace(case.gear, locked=case.gear.locked | net.switch.index.isin(isolated.switches))
+    locked_lines = {*options.locked_lines, *isolated.lines}
+    operable = find_operable(net, case.switchable, transmission, gear, locked_lines)
+    model = build_model(
+        net,
+        case.topology,
+        gear,
+        operable,
+        transmission,
+        case.limits,
+        case.before.voltage_pu,
+        case.model,
+    )
+    series = None if case.profiles is None else demand_series(net, model, case.profiles)
+    assessor = Assessor(case.assessor.judge, model, case.limits, series, isolated.changes)
+    return replace(case, assessor=assessor, isolated=isolated, series=series)
+
+
+def _harmless(case: Prepared) -> ElementLimits | None:
+    """A radial network with no fault is not to be left worse off than it was found."""
+    task, options = case.model.task, case.options
+    if options.faulted_lines or not options.enforce_limits or options.method != "auto":
+        return None
+    if case.series is None:
+        converged, figures = case.before.converged, case.before.figures
+    else:
+        found = case.assessor.assess(task.found, thorough=True)
+        converged, figures = bool(np.isfinite(found.loss_kw).all()), found.figures
+    if not converged or not total_violation(case.limits, figures):
+        return None
+    is_radial = np.array_equal(forest.nearest_radial_state(task), task.found)
+    return harm_bounds(case.limits, figures) if is_radial else None
 
 
 def _constrained(task: Task, options: SolveOptions, operations_spent: int) -> Task:
     if not options.enforce_limits:
-        task = task._replace(limits=no_limits(task.limits))
+        task = task._replace(limits=no_limits(task.circuit.graph))
     if options.max_switching is None:
         return task
     if operations_spent > options.max_switching:
@@ -112,25 +180,3 @@ def _constrained(task: Task, options: SolveOptions, operations_spent: int) -> Ta
         )
     spare = options.max_switching - operations_spent
     return task._replace(max_operations=min(spare, task.max_operations))
-
-
-def _notes(
-    net: pandapowerNet, as_found: Model, converged: bool, isolation: faults.Isolation
-) -> Iterator[str]:
-    if not converged:
-        yield "The power flow of the network as found diverges, so it has no losses to show."
-    dead = ~as_found.supplied_buses(as_found.task.found) & net.bus["in_service"].to_numpy(bool)
-    if dead.any():
-        yield f"Bus {listing(net.bus.index[dead])} had no supply as found and is left so."
-    usable = as_found.converted.conducting[as_found.converted.branches["line"]]
-    tiny = validation.lacks_impedance(net) & usable
-    if tiny.any():
-        yield (
-            f"Line {listing(net.line.index[tiny])} has next to no impedance. Where the power flow "
-            "needs it, a trace of reactance stands in; the network's data are unchanged."
-        )
-    if isolation.unswitched:
-        yield (
-            f"Line {listing(isolation.unswitched)} has no switch at its busbar, so the fault "
-            "is isolated there by taking the line out of service."
-        )

@@ -10,18 +10,17 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig import schema
-from reconfig.errors import counted
 from reconfig.grid.partition import partition, split_sides
-from reconfig.grid.profiles import Profiles, consumption_mw
+from reconfig.grid.profiles import Profiles
 from reconfig.pipeline import outcome
+from reconfig.pipeline.assessment import Assessment
+from reconfig.pipeline.judging import decide
 from reconfig.pipeline.options import SolveOptions
-from reconfig.pipeline.prepared import Prepared, TooFewOperations, prepare
-from reconfig.pipeline.validator import Validator
+from reconfig.pipeline.prepared import Prepared, prepare
+from reconfig.pipeline.searching import Searcher, nearest_radial
 from reconfig.radial import forest
-from reconfig.radial.circuit import CLOSED, State, Task, group_sums, operation_count
-from reconfig.radial.operations import periods, restoration
-from reconfig.radial.search import refinement
-from reconfig.radial.stopping import Stop, stopping
+from reconfig.radial.circuit import State
+from reconfig.radial.stopping import stopping
 from reconfig.result import Result
 
 Progress = Callable[[str], None]
@@ -61,7 +60,8 @@ def solve(
         vm_max_pu: Highest voltage allowed. By default each bus's `max_vm_pu`, else 1.1.
         max_loading_percent: For lines and transformers. By default their own column, else 100.
         enforce_limits: If false, minimise losses alone. Violations are still listed.
-        switchable: "switches", "lines", or "auto": switches if the distribution side has any.
+        switchable: "switches", "load_break" (no disconnector or fuse), "lines", or "auto":
+            switches if the distribution side has any.
         locked_switches: Ids of switches that keep their state.
         locked_lines: Ids of lines that keep their state, with their switches.
         faulted_lines: Ids of lines to isolate. As much load as limits allow is then restored.
@@ -75,7 +75,7 @@ def solve(
         transmission_kv: Buses at this voltage and above are the transmission side.
         partition_solver: The method of `reconfig.transport.solve` that makes the partition.
         check_switching: Whether to check each switching step by power flow. By default this is
-            done unless the network is large.
+            done up to 20,000 buses.
         progress: Called with the name of each step as it begins.
 
     Raises:
@@ -120,59 +120,37 @@ def run(
         with stages.timed("split"):
             case = prepare(net, options, profiles)
             model = replace(case.model, task=case.task)
-            nearest = _nearest_radial(case)
+            nearest = nearest_radial(case)
         with stages.timed("partition"):
             cell, notes = partition(model, nearest, options.partition_solver, options.seed)
             case.notes.extend(notes)
         with stages.timed("trees"):
             trees = forest.shortest_path_trees(case.task, split_sides(model).resistance, cell)
-        finalists = [trees]
-        if options.method == "auto":
+        finalists, refining = [trees], options.method == "auto"
+        if refining:
             with stages.timed("refine"):
-                finalists = _refine(case, [nearest, trees, *hints], stop)
-        status = stop.status if options.method == "auto" else "complete"
+                searcher = Searcher(case, [nearest, trees, *hints], stop)
+                finalists = searcher.finalists(case)
+        status = stop.status if refining else "complete"
         with stages.timed("validate"):
-            validator = Validator(case)
-            loss_kw = dict.fromkeys(["split", "partition"], case.losses_before_kw.sum())
-            loss_kw["trees"] = validator.loss_kw(trees)
-            loss_kw["refine"] = validator.loss_kw(finalists[0])
-            state = validator.choose(finalists)
-            fields = outcome.describe(case, state)
+            plan = (
+                decide(case, searcher, finalists) if refining else case.assessor.assess(trees, True)
+            )
+            if refining and not plan.confirmed:  # the search went on
+                status = stop.status
+            fields = outcome.describe(case, plan)
+            loss_kw = dict.fromkeys(["split", "partition"], case.before.loss_kw)
+            loss_kw["trees"] = _loss_kw(case, trees, plan)
+            loss_kw["refine"] = _loss_kw(case, finalists[0], plan)
             loss_kw["validate"] = fields["loss_after_kw"]
-    return Result(**fields, status=status, stages=stages.table(loss_kw)), state, case
+    return Result(**fields, status=status, stages=stages.table(loss_kw)), plan.state, case
 
 
-def _nearest_radial(case: Prepared) -> State:
-    task = case.task
-    nearest = forest.nearest_radial_state(task)
-    # After a fault load may stay dark, so only opening the loops is compulsory.
-    compulsory = forest.radial_state(task, np.zeros(len(nearest)), task.found == CLOSED)
-    needed = operation_count(task, compulsory if case.options.faulted_lines else nearest)
-    if needed > task.max_operations:
-        operations = counted(needed + len(case.isolation), "operation")
-        raise TooFewOperations(
-            f"The network is meshed: making it radial takes {operations}, "
-            f"more than max_switching={case.options.max_switching}. Raise it."
-        )
-    return nearest
-
-
-def _refine(case: Prepared, starts: list[State], stop: Stop) -> list[State]:
-    seed, converted = case.options.seed, case.model.converted
-    affordable = [s for s in starts if operation_count(case.task, s) <= case.task.max_operations]
-    cut_off = forest.supplied(case.task, starts[0]) & ~forest.supplied(case.task, case.task.found)
-
-    def find(task: Task) -> list[State]:
-        if not cut_off.any():
-            return refinement.refine(task, affordable, seed, stop)
-        load = consumption_mw(case.net, case.profiles) / converted.base_mva
-        return restoration.restore(
-            task, starts, group_sums(converted.bus_node, load, len(cut_off)), seed, stop
-        )
-
-    if case.series is None:
-        return find(case.task)
-    return [periods.optimise(case.task, case.series, find, affordable[:1], stop)]
+def _loss_kw(case: Prepared, state: State, plan: Assessment) -> float:
+    """Return the losses of a state on the way to `plan`: the model's, if the judge confirms it."""
+    if np.array_equal(state, plan.state) or not (plan.confirmed and case.model.converted.complete):
+        return case.assessor.verdict(state).loss_kw
+    return float(np.nan_to_num(case.model.solve(state)[0], posinf=np.nan))
 
 
 class _Stages:

@@ -1,54 +1,63 @@
 """The table of switching steps, with the power flow after each."""
 
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from reconfig import schema
-from reconfig.grid.limits import names
-from reconfig.grid.operable import Change
+from reconfig.grid.interlocks import Interlocks, Operation
+from reconfig.grid.limits import names, total_violation
+from reconfig.grid.operable import Change, with_changes
+from reconfig.grid.topology import read_topology
+from reconfig.judges.verdict import Verdict
+from reconfig.pipeline.assessment import Assessment
+from reconfig.pipeline.calibration import calibrated
 from reconfig.pipeline.prepared import Prepared
+from reconfig.radial import forest
 from reconfig.radial.circuit import CLOSED, State
-from reconfig.radial.flow.newton import branch_currents, power_flow
+from reconfig.radial.flow.following import Follower, Reading
 from reconfig.radial.operations import sequence
-from reconfig.radial.operations.sequence import NONE, Parallel
+from reconfig.radial.operations.ordering import best_order
+from reconfig.radial.operations.sequence import NONE, Pair, Parallel
 
-_CHECKED_NODES = 200_000  # nodes times steps; beyond this the steps are checked on request
+# Beyond these the steps are checked on request.
+_CHECKED_BUSES, _CHECKED_NODES = 20_000, 200_000  # the second is nodes times steps
+_JUDGED_STEPS = 200
 _SAME_SHIFT_DEGREE = 0.5
 
 Row = dict[str, Any]
 
 
-def switching_table(case: Prepared, final: State, notes: list[str]) -> pd.DataFrame:
-    model, task = case.model, case.model.task
-    checked = case.options.check_switching
-    if checked is None:
-        checked = bool(np.count_nonzero(final != task.found) * len(task.root) <= _CHECKED_NODES)
-        if not checked:
-            notes.append(
-                "The switching steps were not checked by power flow, as the network is large. "
-                "check_switching=True (--check-switching) checks and orders them."
-            )
-    pairs = sequence.order(task, final, checked)
-    rows = _rows(case.isolation, 0)
-    if rows and checked:
-        rows[-1] |= _figures(case, task.found)
-    state = task.found.copy()
-    for number, (pair, joined) in enumerate(
-        zip(pairs, sequence.parallels(task, final, pairs), strict=True), 1
-    ):
-        for branch, new in ((pair.to_close, CLOSED), (pair.to_open, final[pair.to_open])):
-            if branch == NONE:
-                continue
-            rows += _rows(model.changes(branch, state[branch], new), number)
-            state[branch] = new
-            if checked:
-                rows[-1] |= _figures(case, state)
-            if new == CLOSED and joined:
-                rows[-1] |= _parallel_flags(case, joined)
-        if checked and not case.dark_buses(state).any():  # a dark customer is no saving
-            rows[-1]["saving_kw"] = case.losses_before_kw.sum() - rows[-1]["loss_kw"]
+class _Moment(NamedTuple):
+    """Operations after which the network is in `state`, which is overwritten by the next."""
+
+    pair: int
+    number: int  # among the halves of all pairs; -1 for the isolation of a fault
+    operations: list[Operation]
+    state: State
+    joined: Parallel | None
+    ends_pair: bool
+
+
+def switching_table(case: Prepared, plan: Assessment, notes: list[str]) -> pd.DataFrame:
+    """List the steps to `plan`, which has been assessed at the network's own load."""
+    pairs, figures = _order(case, plan, notes)
+    rows: list[Row] = []
+    for moment in _moments(case, plan.state, pairs):
+        own = [_row(moment.pair, operation) for operation in moment.operations]
+        if not own:
+            continue
+        if moment.joined:
+            own[-1] |= _parallel_flags(case, moment.joined)
+        if figures:
+            own[-1] |= figures(moment)
+            # A dark customer is no saving.
+            if moment.ends_pair and not (case.isolation and case.dark_buses(moment.state).any()):
+                own[-1]["saving_kw"] = case.before.loss_kw - own[-1]["loss_kw"]
+        rows += own
 
     for table in ("line", "switch"):
         own = [row for row in rows if row["element"] == table]
@@ -58,39 +67,136 @@ def switching_table(case: Prepared, final: State, notes: list[str]) -> pd.DataFr
         ):
             row.update(id=id_, name=name)
     for step, row in enumerate(rows, 1):
-        row.update(
-            step=step, warning="; ".join(filter(None, [row.pop("limit", ""), row.pop("joins", "")]))
-        )
+        warnings = (row.pop(kind, "") for kind in ("limit", "joins", "device"))
+        row.update(step=step, warning="; ".join(filter(None, warnings)))
     return schema.table("switching", rows)
 
 
-def _rows(changes: list[Change], pair: int) -> list[Row]:
-    return [
-        {
-            "pair": pair,
-            "action": "close" if closed else "open",
-            "element": table,
-            "place": place,
-            "parallels_substations": False,
-            "phase_shift_degree": 0.0,
-        }
-        for table, place, closed in changes
+def _order(
+    case: Prepared, plan: Assessment, notes: list[str]
+) -> tuple[list[Pair], Callable[[_Moment], Row] | None]:
+    """Return the pairs in order, and the source of their figures if they are to be checked."""
+    model, assessor, final = case.model, case.assessor, plan.state
+    task, asked = model.task, case.options.check_switching
+    count = np.count_nonzero(final != task.found)
+    if not (count or case.isolation):
+        return [], None
+    trusted = model.converted.complete and plan.confirmed
+    trusted = trusted and case.as_found.at_own_load(case.as_found.model.task.found).confirmed
+    small = len(case.net.bus) <= _CHECKED_BUSES or count * len(task.root) <= _CHECKED_NODES
+    if asked is None and not (small and (trusted or count <= _JUDGED_STEPS)):
+        reason = "they are many and only the simulator can" if small else "the network is large"
+        notes.append(
+            f"The switching steps were not checked by power flow, as {reason}. "
+            "check_switching=True (--check-switching) checks and orders them."
+        )
+        asked = False
+    if asked is False:
+        return sequence.order(task, final), None
+    if not trusted:
+        options = replace(case.options, enforce_limits=True)
+        task = calibrated(replace(case, task=task, series=None, options=options), plan).task
+    pairs, readings = best_order(task, final, model.gauges)
+
+    def figures(moment: _Moment) -> Row:
+        if not trusted or np.array_equal(moment.state, final):
+            return _judged(case, assessor.verdict(moment.state))
+        if moment.number < 0:
+            return _figures(
+                Follower(task, model.gauges).start(task.found).reading, model.kw_per_unit
+            )
+        return _figures(readings[moment.number], model.kw_per_unit)
+
+    return pairs, figures
+
+
+def _moments(case: Prepared, final: State, pairs: list[Pair]) -> Iterator[_Moment]:
+    model, task = case.model, case.model.task
+    interlocks, state, number = Interlocks(case.net, case.gear), task.found.copy(), 0
+    yield _Moment(0, -1, _isolation(case, interlocks), state, None, False)
+    place = 0
+    for pair, joined in zip(pairs, sequence.parallels(task, final, pairs), strict=True):
+        halves = [
+            (b, new)
+            for b, new in zip(pair, (CLOSED, final[pair.to_open]), strict=True)
+            if b != NONE
+        ]
+        live = (
+            NONE not in pair
+            or forest.supplied(task, state)[task.circuit.graph.node.reshape(-1, 2)[max(pair)]].any()
+        )
+        first = model.move(state, *halves[0])
+        second = model.move(state, *halves[-1]) if len(halves) == 2 else []
+        place += bool(first or second)
+        if interlocks.relieves(second, first):
+            # Nothing hangs between the two, so nobody is cut off.
+            operations = interlocks.carry_out(second) + interlocks.carry_out(first)
+            yield _Moment(place, number + 1, operations, state, None, True)
+        elif len(halves) == 1:
+            yield _Moment(place, number, interlocks.carry_out(first, live), state, None, True)
+        else:
+            state[pair.to_open] = CLOSED
+            yield _Moment(place, number, interlocks.carry_out(first), state, joined, not second)
+            state[pair.to_open] = final[pair.to_open]
+            yield _Moment(place, number + 1, interlocks.carry_out(second), state, None, True)
+        number += len(halves)
+
+
+def _isolation(case: Prepared, interlocks: Interlocks) -> list[Operation]:
+    """Breakers open first, and then the disconnectors from the source outwards."""
+    done: list[Change] = [
+        change for change in case.isolation if not interlocks.needs_relief(change)
     ]
+    operations = interlocks.carry_out(done)
+    waiting = [change for change in case.isolation if change not in done]
+
+    def lit_after(changes: list[Change]) -> np.ndarray:
+        topology = read_topology(with_changes(case.net, changes))
+        return topology.reached(topology.closed)
+
+    while waiting:
+        # The one that leaves least lit is nearest to the source.
+        change = min(waiting, key=lambda change: lit_after([*done, change]).sum())
+        edge, lit = case.topology.switch_edge[change[1]], lit_after(done)
+        conducts = read_topology(with_changes(case.net, done)).closed[edge]
+        operations += interlocks.carry_out(
+            [change], bool(conducts and lit[case.topology.tail[edge]])
+        )
+        done.append(waiting.pop(waiting.index(change)))
+    return operations
 
 
-def _figures(case: Prepared, state: State) -> Row:
-    task, converted = case.model.task, case.model.converted
-    flows = power_flow(task.circuit, task.limits, task.loads, state)
-    if not np.isfinite(flows.loss[0]):
-        return {"loss_kw": np.nan, "within_limits": False, "limit": "the power flow diverges"}
-    buses = converted.bus_node[flows.supplied[converted.bus_node]]
-    loading = np.abs(branch_currents(task.circuit, state, flows.voltage)) / converted.rated_current
+def _row(pair: int, operation: Operation) -> Row:
+    table, place, closed = operation.change
     return {
-        "loss_kw": flows.loss[0] * case.model.kw_per_unit,
-        "min_vm_pu": np.abs(flows.voltage[0, buses]).min(),
-        "max_loading_percent": 100 * loading.max(),
-        "within_limits": flows.violation[0] == 0,
-        "limit": "outside limits" if flows.violation[0] else "",
+        "pair": pair,
+        "action": "close" if closed else "open",
+        "element": table,
+        "place": place,
+        "parallels_substations": False,
+        "phase_shift_degree": 0.0,
+        "device": operation.warning,
+    }
+
+
+def _judged(case: Prepared, verdict: Verdict) -> Row:
+    figures = verdict.figures
+    if not verdict.converged:
+        return _figures(Reading(np.inf, np.nan, np.nan, np.inf))
+    loading = np.nanmax([0, *np.concatenate(list(figures.loading_percent.values()))]) / 100
+    violation = total_violation(case.limits, figures)
+    return _figures(Reading(verdict.loss_kw, np.nanmin(figures.lowest_pu), loading, violation))
+
+
+def _figures(reading: Reading, kw_per_unit: float = 1.0) -> Row:
+    if reading.loss == np.inf:
+        return {"loss_kw": np.nan, "within_limits": False, "limit": "the power flow diverges"}
+    return {
+        "loss_kw": reading.loss * kw_per_unit,
+        "min_vm_pu": reading.lowest,
+        "max_loading_percent": 100 * reading.loading,
+        "within_limits": reading.violation == 0,
+        "limit": "outside limits" if reading.violation else "",
     }
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reconfig.grid.operable import bus_rows
+from reconfig.grid.tables import bus_rows
 from reconfig.report.columns import (
     PageColumn,
     PageTable,
@@ -70,7 +70,7 @@ def _places(comparison: Comparison, steps: pd.DataFrame) -> np.ndarray:
     is_switch = (steps["element"] == "switch").to_numpy()
     switches = net.switch.index.get_indexer(steps["id"][is_switch])
     branch = net.line.index.get_indexer(steps["id"])
-    branch[is_switch] = wiring.switch_branch[switches]
+    branch[is_switch] = wiring.switch_edge[switches]
     near, far = wiring.tail[branch], wiring.head[branch]
     turned = np.zeros(len(steps), bool)
     turned[is_switch] = bus_rows(net, net.switch["bus"].iloc[switches]) != near[is_switch]

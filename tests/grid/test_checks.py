@@ -6,7 +6,7 @@ import pandapower as pp
 import pytest
 from pandapower.control import DiscreteTapControl
 
-from reconfig import InputError
+from reconfig import InputError, solve, split
 from reconfig.grid.checks import check_network
 
 
@@ -164,7 +164,7 @@ def test_kilowatts_entered_as_megawatts(name):
     net = network(name)
     net.load[["p_mw", "q_mvar"]] *= 1000
     with pytest.raises(InputError, match="kW entered as MW"):
-        check_network(net)
+        solve(net)
 
 
 @pytest.mark.filterwarnings("error")
@@ -172,7 +172,7 @@ def test_kilowatts_entered_as_megawatts(name):
 def test_one_oversized_load_is_named(feeder, factor):
     feeder.load.loc[23, ["p_mw", "q_mvar"]] *= factor
     with pytest.raises(InputError, match=r"most of all by load 23\."):
-        check_network(feeder)
+        solve(feeder)
 
 
 def test_the_heaviest_load_that_any_state_carries_is_not_refused(feeder):
@@ -180,7 +180,8 @@ def test_the_heaviest_load_that_any_state_carries_is_not_refused(feeder):
     feeder.load["scaling"] = 6.5
     pp.runpp(feeder, numba=False, max_iteration=50)
     assert feeder.res_bus.vm_pu.min() < 0.55
-    assert check_network(feeder) == []
+    feeder.line.loc[32:, "in_service"] = False
+    assert split(feeder).substations == [0]
 
 
 def test_unbalanced_loads_and_controllers_are_noted(cigre):

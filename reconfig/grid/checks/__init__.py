@@ -1,18 +1,18 @@
 """Check a network before it is solved: refuse what cannot give a result, note what may surprise.
 
 Zero impedances, islands, a lack of ties and a start that diverges are not faults of the data.
-The solver deals with them.
+The solver deals with them, and asks `capacity` why a start diverges.
 """
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reconfig.grid.checks.graph import build_graph
 from reconfig.grid.checks.ignored import ignored_data
-from reconfig.grid.checks.plausibility import check_load_size, check_not_transmission, check_source
+from reconfig.grid.checks.plausibility import check_not_transmission, check_source
 from reconfig.grid.checks.structure import check_structure
 from reconfig.grid.checks.values import check_setpoints, check_values
+from reconfig.grid.topology import read_topology
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -29,10 +29,9 @@ def check_network(
     """
     check_structure(net)
     with np.errstate(all="ignore"):  # The data may hold anything until it has been checked.
-        graph = build_graph(net)
-        check_not_transmission(net, graph, transmission_kv)
+        topology = read_topology(net)
+        check_not_transmission(net, topology, transmission_kv)
         notes = check_values(net, transmission_kv, switchable)
-        check_source(net, graph)
+        check_source(net, topology)
         check_setpoints(net)
-        check_load_size(net, graph, transmission_kv)
     return notes + ignored_data(net)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from reconfig.arrays import Flags
-from reconfig.grid.checks.tables import Net, bus_positions, filled, flags, named, numbers
+from reconfig.grid.tables import Net, bus_positions, filled, flags, named, numbers
 
 
 def ignored_data(net: Net) -> list[str]:

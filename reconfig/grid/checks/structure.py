@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from reconfig.errors import InputError, listing
-from reconfig.grid.checks.tables import BUS_COLUMNS, Net, filled, named, numbers
+from reconfig.grid.tables import BUS_COLUMNS, Net, filled, named, numbers
+from reconfig.grid.topology import SWITCHED_TABLE
 
 # pandapower allocates arrays as long as the largest id.
 MAX_ID = 100_000_000
-SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
+SWITCHED_TABLES = {"b": "bus", **SWITCHED_TABLE}
 # The kinds of dtype, besides bool, with which a state column is still read and set rightly.
 _OTHER_STATE_KINDS = {"line": "bO", "trafo": "iubO", "load": "iu", "sgen": "iu"}
 _CORE_TABLES = ("bus", "line", "trafo", "switch", "load", "gen", "ext_grid")
@@ -41,6 +42,7 @@ def check_structure(net: Net) -> None:
             _check_references(net, name, table, column, "bus")
             if column == "bus" and table[column].dtype.kind not in "iu":
                 raise _wrong_type(name, column, table[column].dtype, "int")
+    require_columns("switch", net["switch"], "et", "element")
     for _, switch in filled(net, "switch"):
         _check_switches(net, switch)
 
@@ -106,7 +108,6 @@ def _check_references(net: Net, name: str, table: pd.DataFrame, column: str, tar
 
 
 def _check_switches(net: Net, switch: pd.DataFrame) -> None:
-    require_columns("switch", switch, "et", "element")
     if (unknown := ~switch["et"].isin(SWITCHED_TABLES).to_numpy()).any():
         raise InputError(
             f"The type (et) of {named('switch', switch, unknown)} is unknown. "

@@ -8,7 +8,7 @@ import pandas as pd
 from reconfig.arrays import Flags
 from reconfig.errors import InputError
 from reconfig.grid.checks.structure import require_columns
-from reconfig.grid.checks.tables import (
+from reconfig.grid.tables import (
     BUS_COLUMNS,
     Net,
     bus_positions,
@@ -16,8 +16,8 @@ from reconfig.grid.checks.tables import (
     flags,
     named,
     numbers,
-    transmission_side,
 )
+from reconfig.grid.topology import transmission_buses
 
 _PHASES = "p_a_mw p_b_mw p_c_mw q_a_mvar q_b_mvar q_c_mvar scaling"
 _WINDINGS = "sn_hv_mva sn_mv_mva sn_lv_mva vn_hv_kv vn_mv_kv vn_lv_kv"
@@ -80,7 +80,7 @@ _MOST_FAULTS = 5
 def check_values(net: Net, transmission_kv: float, switchable: str) -> list[str]:
     """Refuse impossible values, all in one message, and return notes on unusual ones."""
     faults, notes = [], []
-    transmission = transmission_side(net, transmission_kv)
+    transmission = transmission_buses(net, transmission_kv)
     no_switches = transmission[bus_positions(net, net.switch)].all()
     ties_are_lines = switchable == "lines" or (switchable == "auto" and no_switches)
     for name, table in filled(net, *_FINITE):

@@ -8,9 +8,9 @@ import pandas as pd
 from reconfig.arrays import Floats
 from reconfig.arrays import Phasors as Points
 from reconfig.errors import InputError, listing
+from reconfig.judges.readings import results
 from reconfig.report.drawing import palette
 from reconfig.report.drawing.states import Comparison, State
-from reconfig.report.drawing.wiring import solved
 
 TRADEOFF_COLUMNS = ("operations", "loss_kw", "saving_kw", "saving_percent", "feasible")
 _NEAR_PU = 0.05  # a limit further from every voltage would only flatten the chart
@@ -68,7 +68,7 @@ def loading(comparison: Comparison) -> Chart:
             values = state.flows.loading_percent[state.flows.closed]
             values = np.delete(values, _second_windings(comparison, state))
         else:
-            values = 1e3 * solved(state.net, "line", "i_ka")
+            values = 1e3 * results(state.net, "line", "i_ka")
             values = values[state.flows.closed[: len(values)]]
         ranked = np.sort(values[np.isfinite(values)])[::-1]
         if len(ranked):

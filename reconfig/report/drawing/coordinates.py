@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components, laplacian
 from scipy.sparse.linalg import splu
 
 from reconfig.arrays import Phasors as Points
-from reconfig.report.drawing.wiring import Wiring
+from reconfig.grid.topology import Topology
 
 _WIDEST_DEGREES = 20.0
 _IN_A_ROW = 0.95
@@ -34,7 +34,7 @@ def bus_points(net: pandapowerNet, graph: csr_array) -> Points | None:
     return points if known.all() else _fill_in(points, known, graph)
 
 
-def line_routes(net: pandapowerNet, wiring: Wiring, points: Points) -> dict[int, Points]:
+def line_routes(net: pandapowerNet, wiring: Topology, points: Points) -> dict[int, Points]:
     """Return the lines that bend, by row, each as the points from its tail to its head."""
     routes, slack = {}, 0.05 * _extent(points)
     for row, shape in enumerate(_shapes(net.line)):

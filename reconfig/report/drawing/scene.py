@@ -8,7 +8,7 @@ import numpy as np
 
 from reconfig.arrays import Flags, Floats, Ints
 from reconfig.arrays import Phasors as Points
-from reconfig.grid.operable import bus_rows
+from reconfig.grid.tables import bus_rows
 from reconfig.report.drawing import palette
 from reconfig.report.drawing.cells import colour_cells
 from reconfig.report.drawing.geometry import place
@@ -111,7 +111,7 @@ class Map:
         is_open = {
             "line": ~net.line["in_service"].to_numpy(bool),
             "switch": ~net.switch["closed"].to_numpy(bool)
-            & (self.comparison.wiring.switch_branch >= 0),
+            & (self.comparison.wiring.switch_edge >= 0),
         }
         return {
             table: np.flatnonzero(
@@ -125,7 +125,7 @@ class Map:
         if table == "line":
             return self.geometry.along(rows, np.minimum(0.5, self._furthest(rows)))[0]
         net, wiring = self.comparison.net, self.comparison.wiring
-        branch = wiring.switch_branch[rows]
+        branch = wiring.switch_edge[rows]
         at_tail = bus_rows(net, net.switch["bus"].iloc[rows]) == wiring.tail[branch]
         share = np.where(wiring.table[branch] == "switch", 0.5, _SWITCH_FROM_END)
         share = np.minimum(share, self._furthest(branch))

@@ -9,10 +9,11 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from reconfig.arrays import Flags, Floats, Ints
 from reconfig.errors import InputError
-from reconfig.grid import validation
-from reconfig.grid.limits import ElementLimits, element_limits
-from reconfig.grid.operable import bus_rows, transmission_buses
-from reconfig.report.drawing.wiring import Readings, Wiring, adjacency, read_flows, read_wiring
+from reconfig.grid.limits import ElementLimits, element_limits, violation_records
+from reconfig.grid.tables import bus_rows
+from reconfig.grid.topology import Topology, read_topology, transmission_buses
+from reconfig.judges.readings import read_figures
+from reconfig.report.drawing.wiring import Readings, adjacency, read_flows
 from reconfig.result import Result
 
 _NO_LENGTH_KM = 1e-9  # a sparse matrix cannot hold an edge of length 0
@@ -37,7 +38,7 @@ class Comparison:
     def __init__(self, result: Result) -> None:
         check_result(result)
         self.result, self.net = result, result.net
-        self.wiring: Wiring = read_wiring(result.net)
+        self.wiring: Topology = read_topology(result.net)
         self.substation_bus: Ints = bus_rows(result.net, result.substations.index)
         # An island of high-voltage buses that a substation feeds counts as distribution.
         self.transmission: Flags = transmission_buses(
@@ -55,7 +56,7 @@ class Comparison:
     @cached_property
     def before(self) -> State:
         net = self.result.net_before
-        found = validation.violations(net, self.limits) if net.converged else []
+        found = violation_records(net, self.limits, read_figures(net))
         return self._state(net, "substation_before", [(v["element"], v["id"]) for v in found])
 
     @cached_property
@@ -92,7 +93,7 @@ class Comparison:
 
     def _state(self, net: pandapowerNet, column: str, violations: list[tuple[str, int]]) -> State:
         wiring, count = self.wiring, len(net.bus)
-        flows = read_flows(net, wiring)
+        flows = read_flows(net)
         length_km = np.zeros(len(wiring.row))
         length_km[: len(net.line)] = net.line["length_km"].to_numpy(float)
         live = flows.closed & ~self.is_upstream

@@ -1,0 +1,97 @@
+"""What a reader should know about the network as found, and about the plan."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from reconfig.errors import listing
+from reconfig.grid.floors import lacks_impedance, lacks_star_leg
+from reconfig.grid.switchgear import UNKNOWN
+from reconfig.grid.tables import flags, named, numbers
+from reconfig.judges.readings import results
+from reconfig.pipeline.prepared import Prepared
+from reconfig.radial import forest
+from reconfig.radial.circuit import CLOSED, State, switchable
+
+
+def plan_notes(case: Prepared, state: State, solved: pandapowerNet) -> list[str]:
+    return [
+        *_as_found(case, state),
+        *_switchgear(case, solved),
+        *_topology(case, state),
+    ]
+
+
+def _as_found(case: Prepared, state: State) -> Iterator[str]:
+    net, converted = case.net, case.as_found.model.converted
+    if not case.before.converged:
+        yield "The power flow of the network as found diverges, so it has no losses to show."
+    dead, lit = ~case.had_supply & flags(net.bus), case.model.supplied_buses(state)
+    if (dead & ~lit).any():
+        yield f"Bus {listing(net.bus.index[dead & ~lit])} had no supply as found and is left so."
+    if (dead & lit).any():
+        yield (
+            f"The plan energises bus {listing(net.bus.index[dead & lit])}, which has no load and "
+            "was dead. If it is isolated for work, lock its switches."
+        )
+    tiny = lacks_impedance(net) & converted.conducting[converted.branches["line"]]
+    stand_in = (
+        "Where the power flow needs it, a trace of reactance stands in; the network's data are "
+        "unchanged."
+    )
+    if tiny.any():
+        yield f"Line {listing(net.line.index[tiny])} has next to no impedance. {stand_in}"
+    if (legless := lacks_star_leg(net) & flags(net.trafo3w)).any():
+        trafos = named("trafo3w", net.trafo3w, legless)
+        yield f"A leg of the star equivalent of {trafos} has no reactance. {stand_in}"
+    if case.isolated.unswitched:
+        yield (
+            f"Line {listing(case.isolated.unswitched)} has no switch at its busbar, so the fault "
+            "is isolated there by taking the line out of service."
+        )
+
+
+def _switchgear(case: Prepared, solved: pandapowerNet) -> Iterator[str]:
+    gear, switch = case.gear, case.net.switch
+    moved = flags(switch, "closed") != flags(solved.switch, "closed")
+    if (held := gear.held & ~moved).any():
+        yield f"Held as a busbar's coupler or incomer: {named('switch', switch, held)}."
+    if gear.out_of_service.any():
+        yield f"Held as out of service: {named('switch', switch, gear.out_of_service)}."
+    if case.switchable == "load_break" and (untyped := moved & (gear.device == UNKNOWN)).any():
+        yield (
+            f"The type of {named('switch', switch, untyped)} is not known, so it is taken to "
+            'break load. If it cannot, set its type to "DS".'
+        )
+    if (overloaded := results(solved, "switch", "i_ka") > numbers(switch, "in_ka")).any():
+        yield (
+            f"The plan overloads {named('switch', switch, overloaded)}, whose in_ka is no limit "
+            "of the search. Lower max_i_ka of its line to match, and solve again."
+        )
+
+
+def _topology(case: Prepared, state: State) -> list[str]:
+    task, converted = case.model.task, case.model.converted
+    graph, movable, notes = task.circuit.graph, switchable(task), []
+    if not (movable & (state != CLOSED)).any() and not case.options.faulted_lines:
+        hint = ' With switchable="lines" every line can be.' if case.switchable != "lines" else ""
+        notes.append(
+            f"There is nothing to reconfigure: no loop has an element that can be switched.{hint}"
+        )
+
+    inside = ~task.upstream[graph.tail] & ~task.upstream[graph.head] & (state == CLOSED)
+    inside &= forest.supplied(task, state)[graph.tail]
+    is_line = np.zeros(len(state), bool)
+    is_line[converted.branches["line"]] = True
+    # Lines last, so that they are the ones named; parallel transformers are not worth a note.
+    candidates = np.concatenate(
+        [np.flatnonzero(inside & ~is_line), np.flatnonzero(inside & is_line)]
+    )
+    closing = inside & ~forest.spanning(graph, task.root, candidates)
+    lines = case.net.line.index[closing[converted.branches["line"]]]
+    if len(lines):
+        notes.append(
+            f"The loop through line {listing(lines)} stays closed: nothing on it can be opened."
+        )
+    return notes
