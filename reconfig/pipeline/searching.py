@@ -36,6 +36,8 @@ class Searcher:
         self._starts, self._seed, self.stop = starts, case.options.seed, stop
         self._lit = forest.supplied(task, starts[0])
         self.restoring = not np.array_equal(self._lit, forest.supplied(task, task.found))
+        # Where the judge may disagree, it needs some of the time too.
+        self._patience = np.inf if converted.complete else 0.5
         # The state that does least.
         self.fallback = restoration.isolated_state(task) if self.restoring else starts[0]
         if self.restoring:
@@ -56,7 +58,7 @@ class Searcher:
         def find(task: Task) -> list[State]:
             if self.restoring:
                 return restoration.restore(task, starts, self.prices, self._seed, self.stop)
-            return refinement.refine(task, affordable, self._seed, self.stop)
+            return refinement.refine(task, affordable, self._seed, self.stop, self._patience)
 
         if case.series is None:
             return find(case.task)

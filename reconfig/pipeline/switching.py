@@ -18,7 +18,7 @@ from reconfig.pipeline.calibration import calibrated
 from reconfig.pipeline.prepared import Prepared
 from reconfig.radial import forest
 from reconfig.radial.circuit import CLOSED, State
-from reconfig.radial.flow.following import Follower, Reading
+from reconfig.radial.flow.following import DIVERGED, Follower, Reading
 from reconfig.radial.operations import sequence
 from reconfig.radial.operations.ordering import best_order
 from reconfig.radial.operations.sequence import NONE, Pair, Parallel
@@ -182,7 +182,7 @@ def _row(pair: int, operation: Operation) -> Row:
 def _judged(case: Prepared, verdict: Verdict) -> Row:
     figures = verdict.figures
     if not verdict.converged:
-        return _figures(Reading(np.inf, np.nan, np.nan, np.inf))
+        return _figures(DIVERGED)
     loading = np.nanmax([0, *np.concatenate(list(figures.loading_percent.values()))]) / 100
     violation = total_violation(case.limits, figures)
     return _figures(Reading(verdict.loss_kw, np.nanmin(figures.lowest_pu), loading, violation))

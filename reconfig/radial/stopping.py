@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
@@ -11,12 +12,18 @@ import numpy as np
 class Stop:
     """A flag that compiled kernels poll, and why it was raised."""
 
-    def __init__(self) -> None:
+    def __init__(self, time_limit_s: float | None = None) -> None:
         self.flag = np.zeros(1, bool)
         self.status = "complete"
+        self._start_s, self._limit_s = time.monotonic(), time_limit_s or 0.0
 
     def __bool__(self) -> bool:
         return bool(self.flag[0])
+
+    def has_time(self, share: float) -> bool:
+        """Tell whether there is a time limit, and less than `share` of it has passed."""
+        elapsed_s = time.monotonic() - self._start_s
+        return bool(self._limit_s) and not self and elapsed_s < share * self._limit_s
 
     def request(self, status: str) -> None:
         self.status = status
@@ -26,7 +33,7 @@ class Stop:
 @contextmanager
 def stopping(time_limit_s: float | None) -> Iterator[Stop]:
     """Raise the flag at the time limit, or at a first Ctrl-C. A second Ctrl-C aborts as usual."""
-    stop = Stop()
+    stop = Stop(time_limit_s)
 
     def interrupt(*_: object) -> None:
         signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -25,7 +25,7 @@ from reconfig.radial.circuit import (
     Task,
     group_sums,
 )
-from reconfig.radial.flow.branches import branch_currents, rated_per_current
+from reconfig.radial.flow.branches import branch_currents, rated_flows, rated_per_current
 from reconfig.radial.flow.newton import Flows, power_flow
 from reconfig.radial.flow.violations import LOADING_WEIGHT, TOLERANCE, severities
 
@@ -47,6 +47,9 @@ class Reading(NamedTuple):
     lowest: float
     loading: float
     violation: float
+
+
+DIVERGED = Reading(np.inf, np.nan, np.nan, np.inf)
 
 
 class Lumps(NamedTuple):
@@ -87,12 +90,13 @@ class Follower:
     def start(self, state: State) -> Followed:
         none, table = np.empty(0, np.int64), np.empty((0, 7))
         lumps = Lumps(none, none, np.empty(0), table, table)
-        unsolved = Reading(np.inf, np.nan, np.nan, np.inf)
         head = np.full(len(self._core), _NONE)
-        return self.after(Followed(state, unsolved, self._task.loads.guess, head, lumps), state)
+        return self.after(Followed(state, DIVERGED, self._task.loads.guess, head, lumps), state)
 
     def after(self, before: Followed, state: State, lasting: bool = True) -> Followed:
         """Solve `state`, which is near `before`. If nothing follows it, it is not `lasting`."""
+        if len(self._core) <= _WORTH_LUMPING:
+            return self._whole(before, state)
         moved_ends = self._task.circuit.graph.node.reshape(-1, 2)[state != before.state]
         stale = np.isin(before.lumps.head, before.head[moved_ends])
         while True:
@@ -102,9 +106,8 @@ class Follower:
             part = self._part(~lumped[before.head], state, lumps, before.voltage)
             flows = part.solve()
             if flows.loss[0] == np.inf:
-                unsolved = Reading(np.inf, np.nan, np.nan, np.inf)
                 head = np.where(lumped[before.head], before.head, _NONE)
-                return Followed(state, unsolved, before.voltage, head, lumps)
+                return Followed(state, DIVERGED, before.voltage, head, lumps)
             voltage = before.voltage.copy()
             voltage[part.nodes[flows.supplied]] = flows.voltage[0, flows.supplied]
             drift = np.abs(voltage[lumps.busbar]) - lumps.vm
@@ -125,10 +128,21 @@ class Follower:
         )
         head = before.head.copy()
         head[part.nodes] = _NONE
-        if lasting and len(head) > _WORTH_LUMPING:
+        if lasting:
             head[part.nodes], new = self._lump(part, flows)
             lumps = Lumps._make(map(np.concatenate, zip(lumps, new, strict=True)))
         return Followed(state, reading, voltage, head, lumps)
+
+    def _whole(self, before: Followed, state: State) -> Followed:
+        circuit, limits, loads = self._task[:3]
+        flows = power_flow(circuit, limits, loads._replace(guess=before.voltage), state)
+        if flows.loss[0] == np.inf:
+            return before._replace(state=state, reading=DIVERGED)
+        lowest = np.abs(flows.voltage[0, flows.supplied & self._gauges.is_bus]).min()
+        loading = (rated_flows(circuit, state, flows.voltage) / self._gauges.rating).max()
+        reading = Reading(flows.loss[0], lowest, loading, flows.violation[0])
+        voltage = np.where(flows.supplied, flows.voltage[0], before.voltage)
+        return before._replace(state=state, reading=reading, voltage=voltage)
 
     def _part(self, kept: Flags, state: State, lumps: Lumps, voltage: Phasors) -> _Part:
         """Cut out the `kept` nodes, with the `lumps` as loads on their busbars."""

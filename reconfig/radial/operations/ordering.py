@@ -89,11 +89,13 @@ class _Orderer:
             return [head.item(node.item(2 * pair.to_close + side)) for side in (0, 1)]
 
         for _ in range(1 + int(_PAIRS_PER_LISTING * len(pairs))):
-            tried = []
+            # On the way to a plan that violates limits, what is no worse than now will do.
+            tried, unavoidable = [], bool(self._tolerated) * 1.01 * step.followed.reading.violation
             untouched = (pair for pair in pairs if touched.isdisjoint(feeders(pair)))
             for pair in islice(untouched, _TRIES_PER_STEP):
                 tried.append((pair, self._after(step, pair)))
-                if tried[-1][1].violating == step.violating:
+                after = tried[-1][1]
+                if after.violating == step.violating or after.violation < unavoidable:
                     break
             if not tried:
                 return

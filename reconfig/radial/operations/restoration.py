@@ -54,18 +54,18 @@ def restore(task: Task, starts: list[State], prices: Prices, seed: int, stop: St
     isolated, whole = isolated_state(task), whole[:_SEEDS]
     effort = max(_EFFORT, _LEAST_STATES * refinement.least_effort(task))
 
-    finalists = refinement.explore(task, prices, [isolated, *whole], effort, stop)
+    finalists = refinement.explore(task, prices, [isolated, *whole], effort, stop)[0]
     if _violation(task, finalists[0]) > 0:
         # What no shedding cures must not keep customers dark, as long as it grows no worse.
         task = task._replace(limits=_widened(task, finalists[0], whole[:1]))
         finalists = refinement.explore(
             task, prices, [*finalists[:_SEEDS], isolated, *whole], effort, stop
-        )
+        )[0]
 
     best = finalists[0]
     # Losses in what is now lit deserve the full search; that may make room for more load.
     settled = refinement.refine(_within(task, best), [best], seed, stop)
-    return refinement.explore(task, prices, [*settled[:_SEEDS], best], effort, stop)
+    return refinement.explore(task, prices, [*settled[:_SEEDS], best], effort, stop)[0]
 
 
 def _violation(task: Task, state: State) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from reconfig.cores import usable_cores
 from reconfig.radial import forest
 from reconfig.radial.circuit import Loads, State, Task
-from reconfig.radial.flow.newton import Flows, power_flow
+from reconfig.radial.flow.newton import Flows, extremes, power_flow
 from reconfig.radial.search import bestfirst
 from reconfig.radial.search.ranking import (
     HARMFUL,
@@ -33,6 +34,9 @@ _ANNEALS = (Round(1.0, whole=True), Round(0.5), Round(0.5))
 _REPAIR, _MOST_REPAIRS = Round(0.5, trust=1.0), 8
 # An estimate errs near a limit, so each further descent may use less of the margin that is left.
 _TRUSTS = (1.0, 0.9, 0.7, 0.4, 0.1)
+_BREAKOUTS = 16
+_NEARLY_THERE = 0.3  # of the violation that losses alone would leave
+_TIGHTENINGS, _FORGETTING, _PU_PER_LOADING = (0.1, 0.1, 0.1, 0.3), 0.8, 0.03
 _EXPLORED_NODES = 60_000  # summed over the power flows of a best-first search
 _LIMITED_EXPLORATION = 5
 _FINALISTS = 48
@@ -79,10 +83,13 @@ def threads() -> Iterator[Executor]:
         yield pool
 
 
-def refine(task: Task, starts: list[State], seed: int, stop: Stop) -> list[State]:
+def refine(
+    task: Task, starts: list[State], seed: int, stop: Stop, patience: float = 0.0
+) -> list[State]:
     """Search from `starts`, which are radial and supply all that can be supplied.
 
-    Return a few finalists, the best first.
+    Return a few finalists, the best first. As long as none is within limits, the search goes on
+    for the share `patience` of any time limit.
     """
     prices = usual_prices(task, starts)
     with threads() as pool:
@@ -94,10 +101,20 @@ def refine(task: Task, starts: list[State], seed: int, stop: Stop) -> list[State
             search.descend_within_limits(search.cheapest)
         search.anneal()
         if search.cheapest.rank.tier != WITHIN_LIMITS:
-            search.repair()
+            search.repair(search.cheapest)
+        breakout = _Breakout(task, search)
+        for _ in range(_BREAKOUTS):
+            if search.is_nearly_there:
+                breakout.attempt()
         if search.closest.rank.tier == HARMFUL:
-            search.repair(shun_harm=True)
-        return search.polish()
+            search.repair(search.best, shun_harm=True)
+        finalists = search.polish()
+        if stop.has_time(patience) and not search.saw_all:
+            search.solve(finalists[0])
+            while search.best.rank.tier != WITHIN_LIMITS and stop.has_time(patience):
+                breakout.attempt()
+            finalists = search.polish()
+        return finalists
 
 
 class Search:
@@ -112,6 +129,7 @@ class Search:
         self._exchanger = Exchanger(task, prices, seed, pool, stop.flag)
         self._expected_gain = 0.0  # per tie moved, in the last round
         self._finalists: list[tuple[Rank, State]] = []
+        self.saw_all = not self._exchanger.has_choices  # every radial state has been solved
 
     def solve(self, state: State) -> Solved:
         flows = solve_steps(self._task, state)
@@ -131,7 +149,7 @@ class Search:
         self._finalists.append((rank, state))
         return solved
 
-    def _round(self, solved: Solved, kind: Round) -> Solved:
+    def round(self, solved: Solved, kind: Round) -> Solved:
         if self._stop or not self._exchanger.has_choices:
             return solved
         collapsed = solved.rank.tier == UNUSABLE
@@ -149,7 +167,7 @@ class Search:
         """
         inertia = 0.0
         for _ in range(_MOST_DESCENTS):
-            proposed = self._round(solved, Round(inertia=inertia))
+            proposed = self.round(solved, Round(inertia=inertia))
             if proposed is solved:
                 break
             if proposed.loss < solved.loss or solved.loss == np.inf:
@@ -159,20 +177,20 @@ class Search:
 
     def descend_within_limits(self, solved: Solved, shun_harm: bool = False) -> None:
         for trust in _TRUSTS:
-            solved, before = self._round(solved, Round(trust=trust, shun_harm=shun_harm)), solved
+            solved, before = self.round(solved, Round(trust=trust, shun_harm=shun_harm)), solved
             if solved is before:
                 break
 
     def anneal(self) -> None:
         for kind in _ANNEALS:
-            self.descend(self._round(self.cheapest, kind))
+            self.descend(self.round(self.cheapest, kind))
 
-    def repair(self, shun_harm: bool = False) -> None:
+    def repair(self, solved: Solved, shun_harm: bool = False) -> None:
         """Search again with the limits in force."""
-        solved, idle_rounds = self.best if shun_harm else self.cheapest, 0
+        idle_rounds = 0
         for _ in range(_MOST_REPAIRS):
             before = _harm_aside(self.best if shun_harm else self.closest)
-            annealed = self._round(solved, _REPAIR._replace(shun_harm=shun_harm))
+            annealed = self.round(solved, _REPAIR._replace(shun_harm=shun_harm))
             self.descend_within_limits(annealed, shun_harm)
             solved = self.best if shun_harm else self.closest
             worthwhile = 1e-5 if before.tier == WITHIN_LIMITS else 0.05
@@ -181,13 +199,54 @@ class Search:
             if idle_rounds == 2:
                 break
 
+    @property
+    def is_nearly_there(self) -> bool:
+        left, at_first = (s.rank.score - s.loss for s in (self.closest, self.cheapest))
+        return self.closest.rank.tier != WITHIN_LIMITS and left < _NEARLY_THERE * at_first
+
     def polish(self) -> list[State]:
         finalists = [state for _, state in sorted(self._finalists, key=lambda pair: pair[0])]
         if self._stop or not self._exchanger.has_choices:
             return finalists[:1]
         effort = 1 if self.cheapest.rank.tier == WITHIN_LIMITS else _LIMITED_EXPLORATION
         arguments = self._task, self._prices, finalists, effort, self._stop
-        return self._pool.submit(explore, *arguments).result()
+        finalists, self.saw_all = self._pool.submit(explore, *arguments).result()
+        return finalists
+
+
+class _Breakout:
+    """Leaves the dead end that repairs lead to, by tightening the limits that keep being violated.
+
+    This is Morris's breakout method (1993), with a margin in place of a weight.
+    """
+
+    def __init__(self, task: Task, search: Search) -> None:
+        self._task, self._search, self._latest = task, search, search.closest
+        self._steps = cycle(_TIGHTENINGS)
+        self._tightness = [np.zeros(len(limit)) for limit in task.limits[:3]]
+
+    def attempt(self) -> None:
+        search, limits, step = self._search, self._task.limits, next(self._steps)
+        if self._latest.rank.tier == UNUSABLE:
+            self._latest = search.closest
+        for tightness in self._tightness:
+            tightness *= _FORGETTING
+        low, high, current = self._tightness
+        for flows in self._latest.flows:
+            reached = extremes(self._task.circuit, self._latest.state, flows)
+            low += step * _PU_PER_LOADING * (reached.lowest < limits.vm_min)
+            high += step * _PU_PER_LOADING * (reached.highest > limits.vm_max)
+            current += step * (reached.flow > limits.current_max)
+        tightened = limits._replace(
+            vm_min=limits.vm_min + low,
+            vm_max=limits.vm_max - high,
+            current_max=limits.current_max / (1 + current),
+        )
+        pushed = search.round(self._latest, Round(0.25, trust=1.0, limits=tightened))
+        self._latest = search.round(pushed, Round(trust=1.0))
+        search.descend_within_limits(self._latest)
+        if search.best.rank.tier == WITHIN_LIMITS:
+            search.repair(search.best)
 
 
 def _harm_aside(solved: Solved) -> Rank:
@@ -196,16 +255,21 @@ def _harm_aside(solved: Solved) -> Rank:
 
 def explore(
     task: Task, prices: Prices, seeds: list[State], effort: float, stop: Stop
-) -> list[State]:
-    """Search best first from `seeds`, as far as the network's size allows. Return the finalists."""
+) -> tuple[list[State], bool]:
+    """Search best first from `seeds`, as far as the network's size allows.
+
+    Return the finalists, and whether it ran out of states to try.
+    """
     budget = int(effort / least_effort(task))
     if budget < 2:
-        return seeds[:1]
+        return seeds[:1], False
     states, tier, score = bestfirst.explore(
         task, bestfirst.list_switches(task), prices, np.array(seeds), budget, stop.flag
     )
     best = np.lexsort([score, tier])[:_FINALISTS]
-    return list(states[best[tier[best] != UNUSABLE]]) or seeds[:1]
+    return list(states[best[tier[best] != UNUSABLE]]) or seeds[:1], len(states) < budget + len(
+        seeds
+    ) and not stop
 
 
 def least_effort(task: Task) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reconfig.arrays import Flags, Floats, Ints
-from reconfig.radial.circuit import CLOSED, State, Task, group_starts, operation_count
+from reconfig.radial.circuit import CLOSED, Limits, State, Task, group_starts, operation_count
 from reconfig.radial.flow.newton import Flows
 from reconfig.radial.search import anneal, exchange, trial
 from reconfig.radial.search.chains import GROUND, contract
@@ -31,6 +31,7 @@ class Round(NamedTuple):
     whole: bool = False  # one slow pass over all of each region, to settle its large features
     inertia: float = 0.0  # the least that moving a tie must gain
     shun_harm: bool = False
+    limits: Limits | None = None  # in place of the task's
 
 
 class Exchanger:
@@ -68,6 +69,8 @@ class Exchanger:
             task, contraction, self._coupling, state, flows, prices.operation
         )
         limits = no_margins()
+        if kind.limits is not None:
+            task = task._replace(limits=kind.limits)
         if kind.trust is not None:
             limits = margins(task, contraction, state, flows, segments, kind.trust, kind.shun_harm)
         start = exchange.plant(contraction, state, len(flows))
