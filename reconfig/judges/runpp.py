@@ -34,7 +34,8 @@ class Attempt(NamedTuple):
     """A way to run the power flow."""
 
     floored: bool = False  # with a trace of reactance in place of none, which adds no losses
-    guided: bool = False  # by Newton's method from our own solution, whatever the network says
+    plain: bool = False  # with pandapower's usual method and start, whatever the network says
+    guided: bool = False  # from our own solution
 
 
 class Outcome(NamedTuple):
@@ -44,30 +45,38 @@ class Outcome(NamedTuple):
 
 def run_power_flow(net: pandapowerNet, first: Attempt | None = None) -> Outcome:
     """Solve `net`, which is not changed. A way that worked on another state may go `first`."""
-    refusals, doubtful, tried = [], None, 0
-    for attempt in dict.fromkeys([first or Attempt(), Attempt(True), Attempt(True, True)]):
+    refusals, doubtful, tried = [], None, set()
+    has_method = not set(METHOD_OPTIONS).isdisjoint(net.user_pf_options)
+    for wanted in (
+        first or Attempt(),
+        Attempt(True),
+        Attempt(True, True),
+        Attempt(True, True, True),
+    ):
         trial = _disposable(net)
-        floored = attempt.floored and add_reactance(trial)
-        if attempt == Attempt(True) and not floored and tried:
+        attempt = Attempt(
+            wanted.floored and add_reactance(trial), wanted.plain and has_method, wanted.guided
+        )
+        if attempt in tried:
             continue
-        tried += 1
+        tried.add(attempt)
         try:
             with quiet():
-                solved = _run(trial, attempt.guided)
+                solved = _run(trial, attempt)
         except _DIVERGENCE:
             continue
         except _REFUSAL as error:
             refusals.append(error)
             continue
         if solved:
-            outcome = Outcome(_with_results(net, trial), attempt._replace(floored=floored))
+            outcome = Outcome(_with_results(net, trial), attempt)
             vm_pu = trial.res_bus["vm_pu"]
             if doubtful and np.isclose(vm_pu.min(), doubtful.net.res_bus["vm_pu"].min()):
                 return doubtful
             if attempt.guided or _CREDIBLE_PU[0] < vm_pu.min() <= vm_pu.max() < _CREDIBLE_PU[1]:
                 return outcome
             doubtful = outcome
-    if len(refusals) == tried:
+    if len(refusals) == len(tried):
         raise InputError(
             f"pandapower cannot run a power flow on this network: {refusals[-1]}. "
             "pandapower.diagnostic(net) may locate the fault."
@@ -88,12 +97,12 @@ def dc_voltages(net: pandapowerNet) -> Phasors | None:
     return np.exp(1j * np.radians(trial.res_bus["va_degree"].to_numpy(float)))
 
 
-def _run(net: pandapowerNet, guided: bool) -> bool:
+def _run(net: pandapowerNet, attempt: Attempt) -> bool:
     stored, start = net.user_pf_options, {}
-    if guided:
+    if attempt.plain:
         net.user_pf_options = {k: v for k, v in stored.items() if k not in METHOD_OPTIONS}
-        if (voltage := _own_solution(net)) is not None:
-            start = {"init_vm_pu": np.abs(voltage), "init_va_degree": np.angle(voltage, deg=True)}
+    if attempt.guided and (voltage := _own_solution(net)) is not None:
+        start = {"init_vm_pu": np.abs(voltage), "init_va_degree": np.angle(voltage, deg=True)}
     limit = stored.get("max_iteration")
     iterations = max(30, limit if isinstance(limit, int) else 0)
     pp.runpp(net, max_iteration=iterations, numba=len(net.bus) > WORTH_COMPILING, **start)
