@@ -53,7 +53,9 @@ _LOAD_FLAGS: FlagTable = {
     "source_bus": (str, "BUSES", "The bus that feeds the network, or several with commas."),
     "decimal": (str, "MARK", "Point or comma, where 1,234 could be read either way."),
     "encoding": (str, "NAME", "Code page of a file that is not Unicode, such as cp1250."),
+    "columns": (str, "NAMES", "A header for each table, as in 'id,from,to,r,x,status; bus,p,q'."),
 }
+SOLVE_KEYWORDS = tuple(_SOLVE_FLAGS)
 
 
 def with_shared_flags(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:

@@ -18,6 +18,7 @@ MAX_ARCHIVE_MEMBERS = 1000
 # pandapower allocates arrays as long as the largest id, so larger numbers become names.
 MAX_ID = 10_000_000
 ZIP_MAGIC = b"PK\x03\x04"
+OLE_MAGIC = b"\xd0\xcf\x11\xe0"
 
 _GZIP_MAGIC = b"\x1f\x8b"
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
@@ -39,6 +40,10 @@ def too_large() -> InputError:
         f"The content is larger than the limit of {MAX_BYTES // 2**20} MB, once unpacked. "
         "Save the network without profiles and results, or split it."
     )
+
+
+def is_mat_file(content: bytes) -> bool:
+    return content.startswith(b"MATLAB ") and b"MAT-file" in content[:128]
 
 
 def read_bytes(path: Path) -> bytes:

@@ -2,12 +2,13 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from reconfig.errors import InputError
 from reconfig.formats.folders import as_path, case_name, source_files
 from reconfig.formats.named import load_named
-from reconfig.formats.options import LoadOptions
+from reconfig.formats.notes import COLUMNS_TAKEN
+from reconfig.formats.options import LoadOptions, NeedsOptions
 from reconfig.formats.readers import note_unused, read_files
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ def load(
     source_bus: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    columns: str | None = None,
 ) -> "pandapowerNet":
     """Return the network that a case name, a file or a folder stands for.
 
@@ -39,6 +41,8 @@ def load(
         source_bus: The bus that feeds the tables' network, or several with commas between them.
         decimal: "." or ",", where a number such as 1,234 could be read either way.
         encoding: Code page of a text file that is not Unicode, such as "cp1250".
+        columns: A header for tables that have none, or a foreign one: a list of names for each
+            table, as in "id,from,to,r,x,status; bus,p,q". A "-" skips a column, or a table.
 
     Raises:
         InputError: The case is unknown, unreadable or ambiguous. The message names the remedy.
@@ -46,17 +50,27 @@ def load(
     if not isinstance(case, str | os.PathLike):
         raise InputError(f"Expected a case name or a path and got {type(case).__name__}.")
     options = LoadOptions(
-        vn_kv, base_mva, power_unit, impedance_unit, source_bus, decimal, encoding
+        vn_kv, base_mva, power_unit, impedance_unit, source_bus, decimal, encoding, columns
     )
+    return read_case(case, options)[0]
+
+
+def read_case(
+    case: str | os.PathLike[str], options: LoadOptions
+) -> tuple["pandapowerNet", list[Any]]:
+    """Return the network, and how each column of its tables was taken."""
     text = os.fspath(case)
     found = as_path(case) or load_named(text)
     if not isinstance(found, Path):
-        return _named(note_unused(found, options), text)
+        return _named(note_unused(found, options), text), []
     try:
         files = source_files(found)
-        return _named(read_files(files, options), case_name(found, files))
+        net = _named(read_files(files, options), case_name(found, files))
+    except NeedsOptions as error:
+        raise InputError(f"{text}: {error}{error.next_step(text, options)}") from error
     except InputError as error:
         raise InputError(f"{text}: {error}") from error
+    return net, net.pop(COLUMNS_TAKEN, [])
 
 
 def _named(net: "pandapowerNet", name: str) -> "pandapowerNet":

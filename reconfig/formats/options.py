@@ -1,6 +1,8 @@
 """What a user may say about a file that does not say it itself."""
 
 import math
+import re
+import shlex
 from dataclasses import dataclass, fields
 from numbers import Real
 
@@ -18,6 +20,7 @@ class LoadOptions:
     source_bus: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    columns: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("vn_kv", "base_mva"):
@@ -26,9 +29,50 @@ class LoadOptions:
                 raise InputError(f"{option(name)} must be a positive number, not {value!r}.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"{option('decimal')} must be '.' or ',', not {self.decimal!r}.")
+        if self.columns is not None and not (
+            isinstance(self.columns, str) and self.columns.strip()
+        ):
+            raise InputError(
+                f"{option('columns')} takes text such as 'id,from,to,r,x,status; bus,p,q', "
+                f"not {self.columns!r}."
+            )
 
     def given(self) -> list[str]:
         return [field.name for field in fields(self) if getattr(self, field.name) is not None]
+
+
+class NeedsOptions(InputError):
+    """A refusal that options can lift. `flags` proposes values for them, by keyword."""
+
+    def __init__(
+        self, message: str, flags: dict[str, str] | None = None, *, is_about_columns: bool = False
+    ) -> None:
+        super().__init__(message)
+        self.flags, self.is_about_columns = flags or {}, is_about_columns
+
+    def next_step(self, case: str, options: LoadOptions) -> str:
+        if not self.flags:
+            return ""
+        blanks = [blank for blank in ("UNIT", "MVA", "KV") if blank in self.flags.values()]
+        fill = f"Fill in {' and '.join(blanks)}, check" if blanks else "Check"
+        return f"\n{fill} what is guessed here, and run:\n  {self.command(case, options)}"
+
+    def command(self, case: str, options: LoadOptions) -> str:
+        """Return the command to run next, which keeps the options that were given.
+
+        >>> NeedsOptions("", {"columns": "a,b; c"}).command("x.csv", LoadOptions(vn_kv=11))
+        'reconfig inspect x.csv --columns "a,b; c" --vn-kv 11'
+        """
+        flags = self.flags | {name: str(getattr(options, name)) for name in options.given()}
+        words = [f"--{name.replace('_', '-')} {_quoted(value)}" for name, value in flags.items()]
+        return " ".join(["reconfig inspect", _quoted(case), *words])
+
+
+def _quoted(text: str) -> str:
+    """Double quotes serve every shell, unless the text holds what a POSIX one expands."""
+    if re.fullmatch(r"[\w./:@+][\w./:@+-]*", text):
+        return text
+    return shlex.quote(text) if set(text) & set('"$`!') else f'"{text}"'
 
 
 def option(name: str) -> str:

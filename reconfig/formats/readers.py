@@ -5,18 +5,27 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from reconfig.errors import InputError, listing
-from reconfig.formats.content import ZIP_MAGIC, archive_members, decode, read_bytes
+from reconfig.formats import foreign
+from reconfig.formats.content import (
+    OLE_MAGIC,
+    ZIP_MAGIC,
+    archive_members,
+    decode,
+    is_mat_file,
+    read_bytes,
+)
 from reconfig.formats.dss_files import defines_circuit
-from reconfig.formats.folders import suffix
 from reconfig.formats.notes import add_note
 from reconfig.formats.options import LoadOptions, option
+from reconfig.formats.paths import suffix
+from reconfig.formats.table_sets import simbench_set, unread_beside
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
 _FORMATS = (
     "The formats read are pandapower JSON and Excel, MATPOWER .m and .mat, bus and branch tables "
-    "in CSV or .xlsx, OpenDSS and CGMES."
+    "in CSV or a workbook, OpenDSS, CGMES and SimBench."
 )
 _PICKLE = (
     "A pickle is not read, because loading one runs whatever code it holds. If you trust the "
@@ -24,8 +33,9 @@ _PICKLE = (
 )
 _OTHER_WORKBOOK = "This kind of workbook is not read. Save it as .xlsx, without a password, or CSV."
 _PICKLE_START = re.compile(rb"\x80[\x02-\x05]|\(dp\d+\n|ccopy_reg\n")
-_OLE_MAGIC = b"\xd0\xcf\x11\xe0"
 _MATLAB_CASE = re.compile(r"^[ \t]*(function\b[^\n=]*=|mpc\.\w+[ \t]*=)", re.MULTILINE)
+_STRUCT = re.compile(r"^[^%\n]*?\b(mpc(\.\w+)?|\w+\.baseMVA)[ \t]*=", re.MULTILINE)
+_ASSIGNED = re.compile(r"^[ \t]*(\w+)[ \t]*=", re.MULTILINE)
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 _SNIFFED_CHARACTERS = 2**16
 
@@ -35,19 +45,25 @@ def read_files(files: list[Path], options: LoadOptions) -> "pandapowerNet":
     content, extension = read_bytes(files[0]), suffix(files[0])
     if _PICKLE_START.match(content):
         raise InputError(_PICKLE)
-    if content.startswith(_OLE_MAGIC):
-        raise InputError(_OTHER_WORKBOOK)
+    foreign.refuse_foreign_binary(content)
+    if content.startswith(OLE_MAGIC):
+        return _read_tables(content, files, options)
     if content.startswith(ZIP_MAGIC):
         return _read_archive(content, files, options)
-    if content.startswith(b"MATLAB ") and b"MAT-file" in content[:128]:
-        from reconfig.formats.matpower import read_mat
+    if is_mat_file(content):
+        return _read_matlab(content, None, files, options)
+    if len(files) > 1 and files == simbench_set(files[0].parent):
+        from reconfig.formats.simbench_csv import read_simbench
 
-        return note_unused(read_mat(content, options.vn_kv), options, "vn_kv")
+        net = read_simbench({files[0].name: content} | _companions(files), options.encoding)
+        return note_unused(net, options, "encoding")
 
     text, _ = decode(content, options.encoding)
     head = text[:_SNIFFED_CHARACTERS].lstrip()
     if not head:
         raise InputError("The file is empty. Save or copy it again.")
+    if extension not in (".m", ".dss"):
+        foreign.refuse_foreign_text(head)
     if head.startswith("{") or (extension == ".json" and '"_module"' in head):
         from reconfig.formats.pandapower_json import network_from_json
 
@@ -61,19 +77,14 @@ def read_files(files: list[Path], options: LoadOptions) -> "pandapowerNet":
             raise InputError(f"This XML or HTML file is not a CGMES profile. {_FORMATS}")
         return _read_cgmes(content, files, options)
     if extension == ".m" or _MATLAB_CASE.search(head):
-        from reconfig.formats.matpower import read_m
-
-        return note_unused(read_m(text, options.vn_kv), options, "vn_kv", "encoding")
+        return _read_matlab(content, text, files, options)
     if extension == ".dss" or defines_circuit(head):
         from reconfig.formats.opendss import read_dss
 
         return note_unused(read_dss(files[0]), options)
     if extension == ".json" and head.startswith("["):
         raise InputError(f"The JSON is a list, not a pandapower network. {_FORMATS}")
-
-    from reconfig.formats.tables import read_texts
-
-    return read_texts({files[0].name: content} | _companions(files), options)
+    return _read_tables(content, files, options)
 
 
 def note_unused(net: "pandapowerNet", options: LoadOptions, *used: str) -> "pandapowerNet":
@@ -85,21 +96,55 @@ def note_unused(net: "pandapowerNet", options: LoadOptions, *used: str) -> "pand
 
 def _read_archive(content: bytes, files: list[Path], options: LoadOptions) -> "pandapowerNet":
     members = archive_members(content)
-    if "mimetype" in members or "xl/workbook.bin" in members:
+    if "xl/workbook.bin" in members:
         raise InputError(_OTHER_WORKBOOK)
-    if "[Content_Types].xml" not in members:
-        return _read_cgmes(content, files, options)
+    if "[Content_Types].xml" in members or "mimetype" in members:
+        return _read_tables(content, files, options)
+    return _read_cgmes(content, files, options)
 
+
+def _read_matlab(
+    content: bytes, text: str | None, files: list[Path], options: LoadOptions
+) -> "pandapowerNet":
+    """Read a MATPOWER case, or else the matrices of a script or MAT-file as tables."""
+    from reconfig.formats.matpower import read_m, read_mat
+    from reconfig.formats.matpower.mat import holds_only_matrices
+
+    if holds_only_matrices(content) if text is None else not _is_matpower(text):
+        return _read_tables(content, files, options)
+    try:
+        net = read_mat(content, options.vn_kv) if text is None else read_m(text, options.vn_kv)
+    except InputError:
+        if options.columns:  # Its matrices have MATPOWER's names, and columns of their own.
+            return _read_tables(content, files, options)
+        raise
+    return note_unused(net, options, "vn_kv", *([] if text is None else ["encoding"]))
+
+
+def _is_matpower(text: str) -> bool:
+    assigned = set(_ASSIGNED.findall(text))
+    return bool(_STRUCT.search(text)) or assigned >= {"baseMVA", "bus", "gen"}
+
+
+def _read_tables(content: bytes, files: list[Path], options: LoadOptions) -> "pandapowerNet":
     from reconfig.formats.tables import read_sheets
-    from reconfig.formats.tables.workbook import workbook_sheets
+    from reconfig.formats.tables.files import file_sheets
 
-    sheets = workbook_sheets(content)
+    notes: list[str] = []
+    sheets = file_sheets({files[0].name: content} | _companions(files), options.encoding, notes)
     titles = {sheet.name for sheet in sheets}
+    foreign.refuse_foreign_workbook(titles)
     if "sheet 'bus'" in titles and titles & {"sheet 'dtypes'", "sheet 'line_std_types'"}:
         from reconfig.formats.pandapower_excel import read_workbook
 
         return note_unused(read_workbook(content), options)
-    return read_sheets(sheets, options)
+    if len(files) > 1 and (unread := unread_beside(files)):
+        notes.append(
+            f"{listing(path.name for path in unread)} lies beside the tables and is not read. "
+            "Generation and capacitors go in the bus table, and switch states in the branch table; "
+            "for transformers, use MATPOWER's or pandapower's format."
+        )
+    return read_sheets(sheets, options, notes)
 
 
 def _read_cgmes(content: bytes, files: list[Path], options: LoadOptions) -> "pandapowerNet":

@@ -37,7 +37,10 @@ def test_cgmes_in_nested_archives_and_utf16(tmp_path, lxml):
         ({n: d for n, d in PROFILES.items() if "EQ" not in n}, r"\(EQ\) is missing"),
         ({n: d for n, d in PROFILES.items() if "SSH" not in n}, r"\(SSH\) are missing"),
         ({n: d[:-500] for n, d in PROFILES.items()}, "cannot convert"),
-        (PROFILES | {"later_SSH.xml": PROFILES["village_SSH.xml"]}, "of one model"),
+        (
+            PROFILES | {"later_SSH.xml": PROFILES["village_SSH.xml"].replace(b"0.", b"1.")},
+            "of one model",
+        ),
         ({"a.csv": "x"}, "unpack it"),
         ({"a.zip": zipped({"b.zip": zipped(PROFILES)})}, "nested more than 2"),
     ],

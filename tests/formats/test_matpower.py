@@ -187,3 +187,58 @@ def test_the_packaged_cases_evaluate():
             case = checked_case(run(path.read_text(encoding="utf-8", errors="replace")))
             assert (case.bus.type == 3).any(), path.name
             assert len(case.branch) >= len(case.bus) - 1, path.name
+
+
+def test_the_last_generator_at_a_bus_sets_its_voltage():
+    net = read_m(MIXED + "mpc.gen(4, 6) = 1.03; mpc.gen(6, :) = [10 0 0 9 -9 1.04 10 1];")
+    assert (net.ext_grid.vm_pu[0], net.gen.vm_pu[2]) == (1.04, 1.03)
+    assert "bus 10, 30 differ in voltage" in notes(net)
+
+
+@pytest.mark.parametrize(
+    "statements",
+    [
+        "mpc.outage = zeros(6, 4, 2); mpc.outage(3, 1, 2) = 1;",
+        "hold on\nf = @(x) x.^2; s(2).name = 'a'; c{1} = f(mpc.bus(1, 1)); disp(mpc.bus)",
+        "k = 3; while k > 0, k = k - 1; if k == 1, plot(mpc.bus(end, 1)); end, end",
+        "end\nfunction mpc = helper\nmpc.bus = [];\nend",
+    ],
+)
+def test_statements_that_do_not_touch_the_case_are_passed_over(statements):
+    assert electrical(read_m(f"{VILLAGE_M}\n{statements}\n")) == electrical(read_m(VILLAGE_M))
+
+
+@pytest.mark.parametrize(
+    "statements",
+    [
+        "k = input('?'); mpc.bus(:, 3) = k * mpc.bus(:, 3);",
+        "k = 1; k(2) = rand; if k(1) > 0, mpc.branch(1, 11) = 0; end",
+        "while true, [a, mpc.gen] = f(1); end",
+        "mpc = scale_load(2, mpc);",
+        "name = 'bus'; mpc.(name) = [];",
+        "scale_the_loads",
+        "eval('mpc.bus = [];')",
+        "load other.mat",
+        "if exist('a'), return, end",
+    ],
+)
+def test_a_statement_that_may_touch_the_case_is_never_passed_over(statements):
+    with pytest.raises(InputError, match=r"^Line \d+"):
+        read_m(f"{VILLAGE_M}\n{statements}\n")
+
+
+def extended(rating_mva):
+    rows = [f"{rating_mva} {int(n in (3, 7))} {int(n != 7)} {n};" for n in range(13)]
+    names = "%column_names% c_rating_a is_switch z_branch_start owner"
+    return read_m(f"{VILLAGE_M}\nmpc.gencost = 1;\n{names}\nmpc.branch_ext = [{''.join(rows)}];")
+
+
+def test_further_branch_columns_give_switches_states_and_ratings():
+    net = extended(6)
+    closed = net.switch.set_index("element").closed.to_dict()
+    assert closed == {3: True, 7: False, 11: False, 12: False}
+    assert net.line.in_service.all()
+    assert net.line.max_i_ka.max() <= 6 / 11 / np.sqrt(3) + 1e-9
+    assert "column owner is not used" in notes(net)
+    assert "mpc.gencost is not used" in notes(net)
+    assert "c_rating_a is not used" in notes(extended(0.3))

@@ -1,18 +1,19 @@
-"""Run a case file. Nothing is within its reach but its own variables and `_library`.
+"""Run a case file. Nothing is within its reach but its own variables and `library`.
 
 A value is a matrix, a string, a cell array (a flat list) or a struct (a dict). Values are never
 changed in place, which gives MATLAB's copying on assignment.
 """
 
 import inspect
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from reconfig.formats.matpower import indexing, library
+from reconfig.errors import InputError
+from reconfig.formats.matpower import indexing, library, statements
 from reconfig.formats.matpower.library import Matrix, Unevaluable, number, numeric, scalar
 from reconfig.formats.matpower.syntax import REMEDY, Node, parse
-from reconfig.formats.matpower.tokens import error_at
+from reconfig.formats.matpower.tokens import MAX_NESTING, Token, error_at, tokenize
 
 MAX_STEPS = 1_000_000
 # A step that makes a large matrix counts for more, so the budget bounds time and memory alike.
@@ -20,18 +21,45 @@ _ELEMENTS_PER_STEP = 200
 _EMPTY = np.zeros((0, 0))
 
 
-def run(text: str) -> dict[str, Any]:
-    """Return the fields of the case that the text defines."""
-    program = parse(text)
-    machine = _Machine()
-    try:
-        with np.errstate(all="ignore"):
-            machine.execute(program.statements)
-    except Unevaluable as error:
-        raise error_at(machine.line, f"{error}. {REMEDY}") from None
-    case = machine.variables.get(program.outputs[0] if program.outputs else "mpc")
+class Unknown(NamedTuple):
+    """What a statement that could not be run would have set."""
+
+    error: InputError
+
+
+def run(text: str, skipped: list[int] | None = None) -> dict[str, Any]:
+    """Return the fields of the case that the text defines.
+
+    Given `skipped`, a statement that cannot be run adds its line to it, and whatever depends on
+    that statement becomes `Unknown`.
+    """
+    machine, outputs = _Machine(), []
+    for count, statement in enumerate(statements.split(tokenize(text))):
+        first = statement[0].value if statement[0].kind == "name" else ""
+        if first == "function" and count == 0:
+            outputs = [
+                path[0] for path in statements.targets(statement[1:], [statement[1].value]) or ()
+            ]
+            continue
+        if first == "function" or first in statements.ENDS:
+            break  # Other functions have variables of their own.
+        try:
+            if machine.run(statement):
+                break
+        except InputError as error:
+            targets = statements.targets(statement, machine.variables)
+            if skipped is None or targets is None:
+                raise
+            machine.forget(targets, error)
+            skipped += [] if statement[0].line in skipped[-1:] else [statement[0].line]
+    case = machine.variables.get(outputs[0] if outputs else "mpc")
+    if isinstance(case, Unknown):
+        raise case.error
+    if isinstance(case, dict):
+        return case
     # Version 1 of the format returns the matrices one by one.
-    return case if isinstance(case, dict) else machine.variables
+    helpers = machine.variables.keys() - {*outputs, "bus_name"} if len(outputs) > 1 else ()
+    return {name: value for name, value in machine.variables.items() if name not in helpers}
 
 
 class _Machine:
@@ -41,9 +69,28 @@ class _Machine:
         self._steps = 0
         self._ends: list[int] = []
 
-    def execute(self, statements: list[Node]) -> bool:
+    def run(self, statement: list[Token]) -> bool:
+        self._ends = []
+        try:
+            with np.errstate(all="ignore"):
+                return self.execute(parse(statement))
+        except Unevaluable as error:
+            raise error_at(self.line, f"{error}. {REMEDY}") from None
+
+    def forget(self, paths: list[tuple[str, ...]], error: InputError) -> None:
+        for path in paths:
+            value: Any = self.variables
+            depth = 0
+            while depth < len(path) and isinstance(value, dict):
+                value, depth = value.get(path[depth], {}), depth + 1
+            if not isinstance(value, Unknown):
+                self.variables = _with_field(
+                    self.variables, path[:depth][:MAX_NESTING], Unknown(error)
+                )
+
+    def execute(self, block: list[Node]) -> bool:
         """Run statements, and tell whether one of them was `return`."""
-        for statement in statements:
+        for statement in block:
             self.line = statement.line
             match statement.kind, statement.parts:
                 case "return", _:
@@ -162,6 +209,8 @@ class _Machine:
         value: Any = self.variables
         for key in path:
             value = value.get(key) if isinstance(value, dict) else None
+            if isinstance(value, Unknown):
+                raise value.error.with_traceback(None)
         return value
 
     def _subscripts(self, matrix: Matrix, arguments: list[Node]) -> indexing.Subscripts:

@@ -25,13 +25,26 @@ _COMPLEX_FLAG = 0x800
 _LARGEST_EMPTY = 1_000_000
 
 
-def mat_fields(content: bytes) -> dict[str, Any]:
-    """Return the fields of the case, as the interpreter of `.m` files would."""
+def mat_variables(content: bytes) -> dict[str, Any]:
     if content.startswith(b"MATLAB 7.3"):
         raise InputError("MATLAB's 7.3 format is not read. Save it with save(name, 'mpc', '-v7').")
     failure, remedy = "The MAT-file is damaged or cut short", "Save it again with savecase."
     with explained(failure, remedy), silenced():
         variables = loadmat(io.BytesIO(_checked(content)))
+    return {name: value for name, value in variables.items() if not name.startswith("__")}
+
+
+def holds_only_matrices(content: bytes) -> bool:
+    """Tell a file of tables from a MATPOWER case, and from one that holds neither."""
+    variables = mat_variables(content)
+    scopes = [variables, *map(_fields, variables.values())]
+    has_data = any(np.size(value) > 2 for scope in scopes for value in scope.values())
+    return has_data and not any("gen" in scope and "bus" in scope for scope in scopes)
+
+
+def mat_fields(content: bytes) -> dict[str, Any]:
+    """Return the fields of the case, as the interpreter of `.m` files would."""
+    variables = mat_variables(content)
     structs = {name: _fields(value) for name, value in variables.items()}
     cases = [name for name, fields in structs.items() if "bus" in fields]
     if len(cases) > 1 and "mpc" not in cases:

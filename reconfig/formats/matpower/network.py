@@ -4,8 +4,6 @@ pandapower's `from_ppc` is not used: it makes a tie between two voltage levels a
 is always in service, and it changes a transformer whose tap is on the low-voltage side.
 """
 
-from typing import Any
-
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -13,9 +11,10 @@ import pandas as pd
 from reconfig.errors import listing
 from reconfig.formats.content import MAX_ID
 from reconfig.formats.empty import empty_network
-from reconfig.formats.matpower.case import ISOLATED, PV, REFERENCE, MatpowerCase, checked_case
+from reconfig.formats.matpower.case import ISOLATED, PV, REFERENCE, MatpowerCase
 from reconfig.formats.notes import add_note
 from reconfig.formats.options import option
+from reconfig.formats.switches import add_line_switches
 
 # A transformer needs a rating to which its impedance refers. This one never binds.
 _UNRATED_MVA = 99999.0
@@ -23,16 +22,15 @@ _UNRATED_MVA = 99999.0
 _FEEDER_KV, _BULK_KV, _LARGEST_FEEDER_MW = 11.0, 132.0, 100.0
 
 
-def build_network(fields: dict[str, Any], vn_kv: float | None) -> pp.pandapowerNet:
-    case = checked_case(fields)
+def build_network(case: MatpowerCase, vn_kv: float | None) -> pp.pandapowerNet:
     net = empty_network(case.base_mva)
     with np.errstate(all="ignore"):  # What overflows is refused when the network is checked.
         bus = _add_buses(net, case, vn_kv)
         _add_demand(net, bus)
         _add_generators(net, case.gen, bus)
         _add_branches(net, case.branch, bus)
-    if getattr(fields.get("dcline"), "size", 0):
-        add_note(net, "mpc.dcline is left out, as it is in MATPOWER's own power flow by default.")
+    if "is_switch" in case.branch:
+        add_line_switches(net, case.branch.index[case.branch.is_switch].to_numpy())
     return net
 
 
@@ -92,12 +90,18 @@ def _add_demand(net: pp.pandapowerNet, bus: pd.DataFrame) -> None:
 
 
 def _add_generators(net: pp.pandapowerNet, gen: pd.DataFrame, bus: pd.DataFrame) -> None:
-    """The first running generator of a PV or reference bus holds its voltage."""
+    """The first running generator of a PV or reference bus holds its voltage, at the set point of
+    the last, as in MATPOWER."""
     gen = gen.join(bus[["id", "type", "va"]], on="bus").sort_values(
         "status", ascending=False, key=lambda status: status > 0, kind="stable"
     )
     gen["on"] = gen.status > 0
     holds = ~gen.bus.duplicated() & gen.type.isin([PV, REFERENCE])
+    set_points = gen[gen.on & gen.type.isin([PV, REFERENCE])].groupby("bus").vg
+    gen["vg"] = gen.bus.map(set_points.last()).fillna(gen.vg)
+    if len(differing := set_points.nunique().loc[lambda count: count > 1]):
+        buses = listing(f"{number:.0f}" for number in differing.index)
+        add_note(net, f"The generators at bus {buses} differ in voltage; the last one's is held.")
     for row in gen[holds & (gen.type == REFERENCE)].itertuples():
         pp.create_ext_grid(net, row.id, vm_pu=row.vg, va_degree=row.va, in_service=row.on)
     if len(pv := gen[holds & (gen.type == PV)]):

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from reconfig.errors import InputError
-from reconfig.formats.matpower.tokens import MAX_NESTING, Token, error_at, tokenize, too_deep
+from reconfig.formats.matpower.tokens import MAX_NESTING, Token, error_at, too_deep
 
 REMEDY = "Rewrite it with plain numbers, or run the case in MATLAB or Octave and use savecase."
 
@@ -34,13 +34,8 @@ class Node(NamedTuple):
     parts: tuple[Any, ...] = ()
 
 
-class Program(NamedTuple):
-    outputs: list[str]
-    statements: list[Node]
-
-
-def parse(text: str) -> Program:
-    return _Parser(tokenize(text)).program()
+def parse(statement: list[Token]) -> list[Node]:
+    return _Parser(iter(statement)).program()
 
 
 class _Parser:
@@ -49,27 +44,10 @@ class _Parser:
         self._next = next(tokens)
         self._depth = 0
 
-    def program(self) -> Program:
-        self._skip_separators()
-        outputs = self._header() if self._at_word("function") else []
+    def program(self) -> list[Node]:
         statements = self._block()
-        if self._at_word(*_ENDS):
-            self._take()
-            self._skip_separators()
         self._expect("eof")
-        return Program(outputs, statements)
-
-    def _header(self) -> list[str]:
-        self._take()
-        names = []
-        while self._next.kind not in ("=", ";", "eof"):
-            if (token := self._take()).kind == "name":
-                names.append(token.value)
-        if self._next.kind != "=":
-            return []
-        while self._next.kind not in (";", "eof"):
-            self._take()
-        return names
+        return statements
 
     def _block(self) -> list[Node]:
         statements = []
@@ -77,7 +55,7 @@ class _Parser:
         while self._next.kind != "eof" and not self._at_word(*_BLOCK_WORDS):
             with self._nested():
                 statements.append(self._statement())
-            if self._next.kind not in (";", ",") and not self._at_word(*_BLOCK_WORDS):
+            if self._next.kind not in (";", ",", "eof") and not self._at_word(*_BLOCK_WORDS):
                 raise self._unexpected()
             self._skip_separators()
         return statements
@@ -216,5 +194,7 @@ class _Parser:
             self._take()
 
     def _unexpected(self) -> InputError:
+        if self._next.kind == "fault":
+            return error_at(self._next.line, self._next.value)
         found = "the end of the line" if self._next.value == "\n" else repr(self._next.value)[:40]
         return error_at(self._next.line, f"{found} cannot be evaluated here. {REMEDY}")

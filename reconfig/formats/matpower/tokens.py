@@ -33,7 +33,7 @@ _SPELLINGS = {"!": "~", "!=": "~=", ".'": "'", "\n": ";"}
 
 
 class Token(NamedTuple):
-    kind: str  # "number", "row", "name", "text", "eof", or the symbol itself
+    kind: str  # "number", "row", "name", "text", "fault", "eof", or the symbol itself
     value: Any
     line: int
 
@@ -43,7 +43,7 @@ def error_at(line: int, problem: str) -> InputError:
 
 
 def tokenize(text: str) -> Iterator[Token]:
-    text = _without_block_comments(text) + "\n"
+    text = without_block_comments(text) + "\n"
     position, line = 0, 1
     brackets: list[Token] = []
     previous, spaced = ";", False
@@ -55,7 +55,9 @@ def tokenize(text: str) -> Iterator[Token]:
             continue
         match = _TOKEN.match(text, position)
         if match is None:
-            raise error_at(line, f"{text[position]!r} is not understood here. Remove it.")
+            yield Token("fault", f"{text[position]!r} is not understood here. Remove it.", line)
+            position, previous = position + 1, "fault"
+            continue
         word, kind, position = match[0], str(match.lastgroup), match.end()
         if kind in ("space", "comment"):
             spaced = True
@@ -71,8 +73,10 @@ def tokenize(text: str) -> Iterator[Token]:
         if word == '"' or (word == "'" and previous not in _ENDS_A_VALUE):
             quoted = _TEXT[word].match(text, match.start())
             if quoted is None:
-                raise error_at(line, "a quotation mark is not closed. Close it.")
-            token, position = Token("text", quoted[1].replace(word * 2, word), line), quoted.end()
+                token = Token("fault", "a quotation mark is not closed. Close it.", line)
+            else:
+                token = Token("text", quoted[1].replace(word * 2, word), line)
+                position = quoted.end()
         elif kind == "symbol":
             token = Token(_SPELLINGS.get(word, word), word, line)
             _track(brackets, token)
@@ -102,7 +106,7 @@ def too_deep(line: int) -> InputError:
     return error_at(line, f"the nesting is beyond the limit of {MAX_NESTING}. Simplify it.")
 
 
-def _without_block_comments(text: str) -> str:
+def without_block_comments(text: str) -> str:
     """Blank out %{ ... %} blocks, which nest, and keep the line numbers."""
     if "%{" not in text:
         return text

@@ -2,25 +2,23 @@
 
 import math
 import re
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from reconfig.formats.options import option
+from reconfig.formats.tables.cells import PLAIN, Cell, is_blank
 from reconfig.formats.tables.headers import Column
-from reconfig.formats.tables.sheets import Cell
 from reconfig.formats.tables.table import Table
 from reconfig.formats.tables.units import meanings
 
 _NUMERIC = (
     *("r", "x", "charging", "length", "rating", "p", "q", "s", "pf", "pg", "qg", "qc"),
-    *("parallel", "kv", "vm", "vmin", "vmax"),
+    *("parallel", "kv", "vm", "vmin", "vmax", "failure", "repair", "switching"),
 )
 # Thousands of ohms or kilovolts do not occur, so there 1,234 is never a grouped number.
 _NEVER_GROUPED = ("ohm", "pu", "kv")
-_BLANKS = ("", "-", "--", "---", "_", "n/a", "na", "none", "null")
-_PLAIN = str.maketrans("\u2212\u2010\u2011\u2012\u2013\u2014\u2019", "------'")
-_PLAIN |= {0xFEE0 + code: code for code in range(ord("+"), ord("9") + 1)}  # full-width forms
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\d\s.,+-][^\d]*)")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _SPELLING = {
@@ -33,10 +31,6 @@ _SPELLING = {
 }
 
 
-def is_blank(cell: Cell) -> bool:
-    return isinstance(cell, str) and cell.translate(_PLAIN).lower() in _BLANKS
-
-
 class NumberReader:
     """The numbers of one table, whose unambiguous cells show its decimal mark."""
 
@@ -45,10 +39,10 @@ class NumberReader:
         self._stated = decimal
         self._mark = decimal or self._evident_mark()
 
-    def read(self, column: Column) -> NDArray[np.float64]:
-        """Return the column as it is written, with NaN for blanks."""
+    def read(self, column: Column, blanks: Iterable[Cell] = ()) -> NDArray[np.float64]:
+        """Return the column as it is written, with NaN for what is blank or among `blanks`."""
         cells = self._table.cells(column)
-        values: dict[Cell, float] = {}
+        values: dict[Cell, float] = dict.fromkeys(blanks, math.nan)
         for row, cell in zip(self._table.rows, cells, strict=True):
             try:
                 if cell not in values:
@@ -101,7 +95,7 @@ class NumberReader:
 
 def _bare(cell: str, column: Column) -> str:
     """Drop a unit that is typed beside the number, if it is the one in the header."""
-    text = cell.translate(_PLAIN)
+    text = cell.translate(PLAIN)
     typed = _WITH_UNIT.fullmatch(text) if len(text) < 60 else None
     return typed[1] if typed and column.unit in meanings(typed[2]) else text
 

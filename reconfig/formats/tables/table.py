@@ -2,11 +2,14 @@
 
 import re
 from dataclasses import dataclass, field
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 
 from reconfig.errors import InputError, listing
-from reconfig.formats.tables.headers import Column, Header, is_subtitle, recognise
-from reconfig.formats.tables.sheets import HEADER_SEARCH_ROWS, SPACES, Cell, Row, Sheet
+from reconfig.formats.options import NeedsOptions
+from reconfig.formats.tables.cells import Cell, Row
+from reconfig.formats.tables.ends import find_ends
+from reconfig.formats.tables.headers import MAY_BE_ENDS, Column, Header, is_subtitle, recognise
+from reconfig.formats.tables.sheets import HEADER_SEARCH_ROWS, SPACES, Sheet
 from reconfig.formats.tables.units import compact, meanings
 
 _TIES = re.compile(r"(?<![a-z])(ties?|tie-?(lines?|switch(es)?)|normally.open)(?![a-z])", re.I)
@@ -14,14 +17,15 @@ _ALSO_OTHERS = re.compile(r"\b(and|with|without|incl\w*|excl\w*|no)\b|&|\+", re.
 _TIE_HEADING = re.compile(
     r"(normallyopen)?(ties?|open)(lines?|switch|switches|branch|branches|points?)?(data)?"
     r"(normallyopen)?|normallyopen(lines|switches|branches|points)?"
+    r"|(lineas|ramas)?(de)?enlaces?|(chaves|ramos)(de)?(interligacao|abert[ao]s)|联络(线|开关|支路)"
 )
 _TOTAL = re.compile(
-    r"(grand ?|sub-?)?(totals?|sum|summe|gesamt|\N{GREEK SMALL LETTER SIGMA})\b", re.I
+    r"(grand ?|sub-?)?(totals?|sum|summe|gesamt|somme|合计|总计|\N{GREEK SMALL LETTER SIGMA})\b",
+    re.I,
 )
-_NUMBER_START = re.compile(r"[-+]?[.,]?\d[\d.,eE+-]*$")
 _RULE = re.compile(r"[-=:+_ ]*")
 # Of several such columns the first counts, and no result depends on which.
-_LABELS = ("id", "name", "east", "north")
+_LABELS = ("id", "name", "kind", "east", "north")
 
 
 @dataclass
@@ -33,25 +37,32 @@ class Table:
     tie_rows: set[int] = field(default_factory=set)
     remarks: list[Row] = field(default_factory=list)
 
-    def column(self, *quantities: str) -> Column | None:
-        """Return the column of the first quantity that has one."""
-        for quantity in quantities:
-            found = [column for column in self.header.columns if column.quantity == quantity]
-            if len(found) > 1 and quantity not in _LABELS:
-                raise InputError(
-                    f"In {self.sheet.name}, the columns {listing(repr(c.title) for c in found)} "
-                    "mean the same. Keep one; tables side by side go below one another."
-                )
-            if found:
-                return found[0]
-        return None
+    def column(self, quantity: str) -> Column | None:
+        """Return the quantity's column. Of several, that with the most direct unit counts."""
+        found = self.header.of(quantity)
+        if len(found) < 2 or quantity in _LABELS:
+            return found[0] if found else None
+        best, second, *_ = sorted(found, key=_vagueness)
+        if _vagueness(best) == _vagueness(second):
+            raise NeedsOptions(
+                f"In {self.sheet.name}, the columns {listing(repr(c.title) for c in found)} "
+                "mean the same. Keep one.",
+                is_about_columns=True,
+            )
+        return best
 
     def cells(self, column: Column) -> list[Cell]:
-        at = column.position
-        return [row.cells[at] if at < len(row.cells) else "" for row in self.rows]
+        return [row.at(column.position) for row in self.rows]
 
     def error(self, row: Row, problem: str) -> InputError:
         return InputError(f"In {self.sheet.name}, row {row.number}: {problem}")
+
+
+def _vagueness(column: Column) -> tuple[bool, ...]:
+    unit = column.unit
+    if unit is None:
+        return True, column.told_by != "name"
+    return False, unit.measure == "pu", unit.per_km, unit.measure in ("mva", "s")
 
 
 def find_tables(sheet: Sheet, *, of_ties: bool = False) -> list[Table]:
@@ -60,29 +71,55 @@ def find_tables(sheet: Sheet, *, of_ties: bool = False) -> list[Table]:
     position = 0
     while position < len(sheet.rows) and (tables or position < HEADER_SEARCH_ROWS):
         row = sheet.rows[position]
-        header, height = _header_at(sheet.rows, position)
+        header, height = header_at(sheet.rows, position)
         position += height
-        words = [str(cell) for cell in row.cells if cell != ""]
+        if header and tables and tables[-1].header.titles == header.titles:
+            continue
+        if header and header.is_branch and not header.has_ends:
+            header = _with_ends(header, sheet.rows[position:])
         if header:
             if not tables or tables[-1].header.columns != header.columns:
                 tables.append(Table(sheet, header, among_ties))
-        elif _is_tie_heading(words, sheet):
+        elif is_tie_heading(row, sheet):
             among_ties = True
-        elif tables and not _is_decoration(words, row, tables[-1]):
-            _add_row(tables[-1], row, words, among_ties)
+            if tables and not tables[-1].rows and len(tables) > 1:
+                tables.pop()
+        elif tables and not _is_decoration(row, tables[-1]):
+            _add_row(tables[-1], row, among_ties)
     for table in tables:
         _check_widths(table)
     return [table for table in tables if table.rows]
 
 
-def _header_at(rows: list[Row], position: int) -> tuple[Header | None, int]:
+def _with_ends(header: Header, below: list[Row]) -> Header | None:
+    """Let the data show the ends that the titles do not."""
+    rows = list(takewhile(lambda row: row.has_numbers or len(row.words) == 1, below))
+    taken = {c.position for c in header.columns if c.quantity not in MAY_BE_ENDS}
+    free = [at for at in range(len(header.titles)) if at not in taken]
+    ends = find_ends({at: [row.at(at) for row in rows] for at in free})
+    if ends is None:
+        return header if header.has("from") and header.has("to") else None
+    stated = {(column.position, column.quantity) for column in header.columns}
+    if (ends[0], "to") in stated and (ends[1], "to") not in stated:
+        ends = ends[::-1]
+    kept = [
+        c for c in header.columns if c.position not in ends and c.quantity not in ("from", "to")
+    ]
+    found = [
+        Column(at, header.titles[at], quantity, None, "data")
+        for at, quantity in zip(ends, ("from", "to"), strict=True)
+    ]
+    return header._replace(columns=tuple(sorted([*kept, *found])))
+
+
+def header_at(rows: list[Row], position: int) -> tuple[Header | None, int]:
     """Return the header that starts here, and the number of rows that it takes."""
-    if _has_numbers(rows[position]):
+    if rows[position].has_numbers:
         return None, 1
     upper = [str(cell) for cell in rows[position].cells]
     header = recognise(upper)
     below = rows[position + 1 : position + 2]
-    if not below or _has_numbers(below[0]):
+    if not below or below[0].has_numbers:
         return header, 1
     lower = [str(cell) for cell in below[0].cells]
     if not all(map(is_subtitle, lower)) or (header is None and recognise(lower)):
@@ -107,15 +144,11 @@ def _agrees(header: Header, units: list[str]) -> bool:
 
 def _stacked(upper: str, lower: str) -> str:
     both = f"{upper} {lower}".strip()
-    return both if is_subtitle(both) or not compact(lower) else lower
+    return both if is_subtitle(both) or not compact(lower) or meanings(lower) else lower
 
 
 def _detail(header: Header) -> int:
     return sum(1 + (column.unit is not None) for column in header.columns)
-
-
-def _has_numbers(row: Row) -> bool:
-    return any(isinstance(cell, float) or _NUMBER_START.match(cell) for cell in row.cells)
 
 
 def names_ties(sheet: Sheet) -> bool:
@@ -124,36 +157,53 @@ def names_ties(sheet: Sheet) -> bool:
     return bool(_TIES.search(words)) and not _ALSO_OTHERS.search(words)
 
 
-def _is_tie_heading(words: list[str], sheet: Sheet) -> bool:
+def is_tie_heading(row: Row, sheet: Sheet) -> bool:
+    words = row.words
     is_alone = len(words) == 1 or (sheet.separator == SPACES and len(words) < 5)
     return is_alone and bool(_TIE_HEADING.fullmatch(compact("".join(words)[:100])))
 
 
-def _is_decoration(words: list[str], row: Row, table: Table) -> bool:
+def is_comment(row: Row) -> bool:
+    return row.words[0].startswith(("# ", "%", "//")) or row.words[0] == "#"
+
+
+def is_total(row: Row) -> bool:
+    return bool(_TOTAL.match(row.words[0]))
+
+
+def _is_decoration(row: Row, table: Table) -> bool:
     """Tell a ruled line, or a row of totals."""
+    words = row.words
     if all(_RULE.fullmatch(word) for word in words):
         return True
-    if not _TOTAL.match(words[0]):
+    if not is_total(row):
         return False
     if not table.header.is_branch:
         return len(words[0].split()) == 1 or words[0].lower().endswith(("load", "total", "demand"))
-    ends = [column.position for column in table.header.columns if column.quantity in ("from", "to")]
-    return any(at >= len(row.cells) or row.cells[at] == "" for at in ends)
+    return any(row.at(column.position) == "" for column in table.header.of("from", "to"))
 
 
-def _add_row(table: Table, row: Row, words: list[str], among_ties: bool) -> None:
-    is_comment = words[0].startswith(("# ", "% ", "//"))
-    if is_comment or (table.header.is_branch and len(words) == 1 and not _has_numbers(row)):
+def _add_row(table: Table, row: Row, among_ties: bool) -> None:
+    if is_comment(row) or (table.header.is_branch and len(row.words) == 1 and not row.has_numbers):
         table.remarks.append(row)
         return
-    table.rows.append(row)
+    table.rows.append(_realigned(row, table.header) if among_ties else row)
     if among_ties:
         table.tie_rows.add(row.number)
 
 
+def _realigned(tie: Row, header: Header) -> Row:
+    """Ties below a table often have only their ends, R and X, with no number before them."""
+    positions = [column.position for column in header.of("from", "to", "r", "x")]
+    if len(positions) == len(tie.words) == 4 and tie.at(positions[-1]) == "":
+        filled = dict(zip(positions, (cell for cell in tie.cells if cell != ""), strict=True))
+        return Row(tie.number, [filled.get(at, "") for at in range(len(header.titles))])
+    return tie
+
+
 def _check_widths(table: Table) -> None:
     """Refuse rows whose cells may have slipped into other columns."""
-    width, sheet = table.header.width, table.sheet
+    width, sheet = len(table.header.titles), table.sheet
     for row in table.rows if sheet.separator else ():
         if any(cell != "" for cell in row.cells[width:]):
             raise table.error(

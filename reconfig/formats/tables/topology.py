@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.cluster.hierarchy import DisjointSet
 
 from reconfig.errors import InputError, listing
-from reconfig.formats.options import option
-from reconfig.formats.tables.records import label
+from reconfig.formats.options import NeedsOptions, option
+from reconfig.formats.tables.cells import label
 
 
 def bus_key(name: str) -> str:
@@ -29,7 +29,9 @@ def open_evident_ties(branch: pd.DataFrame, notes: list[str]) -> None:
         if (is_bare[row] and head in fed) or not joined.merge(tail, head):
             loops.append(row)
         fed.add(head)
-    ties = [row for row in loops if is_bare[row]]
+    # A list of loads beside the branches ends where it ends, and says nothing of their rows.
+    is_aligned = (branch.load_bus == branch.end).all() or is_bare[loops].all()
+    ties = [row for row in loops if is_bare[row] and is_aligned]
     branch.loc[ties, "closed"] = False
     if ties:
         notes.append(
@@ -72,9 +74,10 @@ def find_sources(
         or bus.is_loaded[roots].any()
     ):
         candidates = f" It may be {listing(bus.spelling[roots])}." if roots else ""
-        raise InputError(
+        raise NeedsOptions(
             f"The tables do not show which bus is the source.{candidates} Name it with "
-            f"{option('source_bus')}, or mark it 'slack' in a Type column of the bus table."
+            f"{option('source_bus')}, or mark it 'slack' in a Type column of the bus table.",
+            {"source_bus": bus.spelling[roots[0] if roots else branch.tail_key.iloc[0]]},
         )
     notes.append(
         f"Bus {listing(bus.spelling[roots])} is taken as the source, since no branch leads to it. "
@@ -83,12 +86,29 @@ def find_sources(
     return roots
 
 
-def check_listed(branch: pd.DataFrame, listed: pd.DataFrame, sources: list[str]) -> None:
-    """A table of loads may leave out sources and junctions. Any other stranger is a slip."""
+def is_meshed(branch: pd.DataFrame, sources: list[str]) -> bool:
+    closed = branch[branch.closed]
+    joined = DisjointSet([*closed.tail_key, *closed.head_key, *sources])
+    for source in sources:
+        joined.merge(source, sources[0])
+    return not all(map(joined.merge, closed.tail_key, closed.head_key))
+
+
+def check_listed(
+    branch: pd.DataFrame, listed: pd.DataFrame, sources: list[str], notes: list[str]
+) -> None:
+    """A list of loads may leave out the buses that have none. Any other stranger is a slip."""
     ends = pd.concat([branch.tail_key, branch.head_key])
     unlisted = ~ends.isin(listed.key)
-    if "kv" not in listed and "is_source" not in listed:
+    if "is_source" not in listed or not listed.is_source.eq(True).any():
         unlisted &= ~ends.isin(sources) & ~ends.duplicated(keep=False)
+        # A misspelt end would leave its listed bus unfed, or lie on a tie.
+        fed = ends[np.tile(branch.closed, 2)]
+        if listed.key.isin(fed).all() and ends[unlisted].isin(fed).all():
+            if unlisted.any():
+                names = listing(ends[unlisted].unique())
+                notes.append(f"Bus {names} ends a feeder and is not listed, so it has no load.")
+            return
     if unlisted.any():
         names = pd.concat([branch.start, branch.end])[unlisted.to_numpy()]
         raise InputError(
@@ -120,8 +140,9 @@ def voltages_kv(branch: pd.DataFrame, bus: pd.DataFrame, vn_kv: float | None) ->
     if vn_kv is None and known.nunique() == 1:
         vn_kv = known.iloc[0]
     if vn_kv is None and kv.isna().any():
-        raise InputError(
+        raise NeedsOptions(
             "The tables do not give the nominal voltage. Give it, line to line, with "
-            f"{option('vn_kv')}, or add a column 'Vn (kV)'."
+            f"{option('vn_kv')}, or add a column 'Vn (kV)'.",
+            {"vn_kv": "KV"},
         )
     return kv.fillna(vn_kv or np.nan)

@@ -8,9 +8,14 @@ import pandas as pd
 from reconfig.arrays import Flags
 from reconfig.grid.tables import Net, bus_positions, filled, flags, named, numbers
 
+_POWERS = (
+    *("p_mw", "q_mvar", "pn_mech_mw", "ps_mw", "pz_mw"),
+    *(f"p_{phase}_mw" for phase in "abc"),
+)
+
 
 def ignored_data(net: Net) -> list[str]:
-    notes = []
+    notes = _no_load_notes(net)
     for name, table in filled(net, "asymmetric_load", "asymmetric_sgen"):
         if flags(table).any():
             notes.append(
@@ -37,6 +42,23 @@ def ignored_data(net: Net) -> list[str]:
                 "treats both as that of the from-bus; check vn_kv, or use a transformer."
             )
     return notes
+
+
+def _no_load_notes(net: Net) -> list[str]:
+    consumers = list(filled(net, "load", "asymmetric_load", "motor", "ward", "xward", "storage"))
+    idle = []
+    for name, table in consumers:
+        for column in table.columns.intersection(_POWERS):
+            drawn = numbers(table, column) * numbers(table, "scaling", 1.0) * flags(table)
+            if np.nan_to_num(drawn).any():
+                return []
+        columns = table.columns.intersection(["max_p_mw", "sn_mva", "p_mw"])
+        idle += [f"{name}.{c}" for c in columns if np.nan_to_num(numbers(table, c)).any()]
+    hint = f" There are values in {', '.join(idle)}." if idle else ""
+    return [
+        "The network has no load: every load is zero, scaled to zero or out of service, so a plan "
+        f"for this state says nothing about a loaded one.{hint} Set load.p_mw, or give profiles."
+    ]
 
 
 def _tap_notes(name: str, table: pd.DataFrame, tap: str) -> Iterator[str]:
