@@ -16,9 +16,11 @@ import pandas as pd
 from reconfig import schema
 from reconfig.errors import InputError, counted
 from reconfig.files import write_atomically
+from reconfig.formats.opendss.plan import plan_script
+from reconfig.formats.opendss.stored import from_opendss
 from reconfig.formats.pandapower_json import network_from_json
 from reconfig.grid.operable import with_changes
-from reconfig.judges.runpp import run_power_flow
+from reconfig.judges.choice import solved_again
 from reconfig.text import csv_text
 
 FORMAT_VERSION = 1
@@ -39,7 +41,7 @@ class Energy(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
-    """A plan, and what pandapower's AC power flow says of it. docs/results.md lists the columns.
+    """A plan, and what the network's own simulator says of it. docs/results.md lists the columns.
 
     Attributes:
         net: A reconfigured copy of the network, with power-flow results.
@@ -84,7 +86,7 @@ class Result:
         first = self.switching.drop_duplicates(["element", "id"])
         moved = zip(first["element"], first["id"], first["action"], strict=True)
         undone = [(t, net[t].index.get_loc(id_), action == "open") for t, id_, action in moved]
-        return run_power_flow(with_changes(net, undone)).net
+        return solved_again(with_changes(net, undone), self.settings.get("model", "balanced"))
 
     def to_json(self) -> str:
         """Return all but the network as JSON. A missing number is null."""
@@ -104,10 +106,14 @@ class Result:
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
     def files(self) -> dict[str, str]:
-        """Return the text of network.json, switching.csv and result.json, by name."""
+        """Return the text of network.json, switching.csv and result.json, by name.
+
+        An OpenDSS circuit has plan.dss too, to be redirected after its master file.
+        """
         return {
             "network.json": pp.to_json(self.net),
             "switching.csv": csv_text(self.switching),
+            **({"plan.dss": plan_script(self.net)} if from_opendss(self.net) else {}),
             "result.json": self.to_json(),
         }
 

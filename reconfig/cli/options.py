@@ -31,6 +31,7 @@ _SOLVE_FLAGS: FlagTable = {
     "max_loading_percent": (float, "PERCENT", "Default: the network's own, else 100."),
     "enforce_limits": (bool, None, "Without, losses alone count; violations are still listed."),
     "switchable": (str, "KIND", "auto (default), switches, load_break or lines."),
+    "model": (str, "KIND", "auto (default), balanced, or unbalanced for phase by phase."),
     "locked_switches": (list[str], "IDS", "Switches that keep their state, as in 3,17."),
     "locked_lines": (list[str], "IDS", "Lines that keep their state."),
     "faulted_lines": (list[str], "IDS", "Lines to isolate; supply is restored round them."),

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from reconfig.errors import InputError, listing
 from reconfig.formats.content import decode, read_bytes
-from reconfig.formats.dss_files import defines_circuit, script_files
 from reconfig.formats.named import is_case_name
+from reconfig.formats.opendss.files import defines_circuit, script_files
 from reconfig.formats.paths import entries, files_in, stem, suffix
 from reconfig.formats.table_sets import OTHER, TEXT, kinds, set_name, simbench_set, table_set
 

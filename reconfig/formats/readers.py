@@ -14,8 +14,8 @@ from reconfig.formats.content import (
     is_mat_file,
     read_bytes,
 )
-from reconfig.formats.dss_files import defines_circuit
 from reconfig.formats.notes import add_note
+from reconfig.formats.opendss.files import defines_circuit
 from reconfig.formats.options import LoadOptions, option
 from reconfig.formats.paths import suffix
 from reconfig.formats.table_sets import simbench_set, unread_beside
@@ -79,7 +79,7 @@ def read_files(files: list[Path], options: LoadOptions) -> "pandapowerNet":
     if extension == ".m" or _MATLAB_CASE.search(head):
         return _read_matlab(content, text, files, options)
     if extension == ".dss" or defines_circuit(head):
-        from reconfig.formats.opendss import read_dss
+        from reconfig.formats.opendss.reader import read_dss
 
         return note_unused(read_dss(files[0]), options)
     if extension == ".json" and head.startswith("["):

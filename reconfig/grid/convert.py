@@ -6,15 +6,18 @@ on pandapower's internals, hence the narrow pin; the tests compare it with `runp
 """
 
 import copy
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 from pandapower import pandapowerNet
 from pandapower.auxiliary import _add_auxiliary_elements, _init_runpp_options
+from pandapower.build_bus import _add_ext_grid_sc_impedance
 from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch as branch_column
 from pandapower.pypower import idx_bus as bus_column
 from pandapower.pypower import idx_gen as gen_column
+from pandapower.pypower.makeYbus import branch_vectors
 
 from reconfig.arrays import Flags, Floats, Ints, Phasors
 from reconfig.grid.floors import add_star_legs
@@ -152,6 +155,35 @@ def convert(net: pandapowerNet, operable: Operable) -> Converted:
         fusing,
         not any(foreign),
     )
+
+
+def sequence_admittances(net: pandapowerNet, operable: Operable) -> tuple[Phasors, Phasors]:
+    """Return what `runpp_3ph` works with in the zero, positive and negative sequence: the matrices
+    of `convert`'s branches, as branches x 2 x 2 x 3, and the shunts of its nodes, as nodes x 3."""
+    closed, branches, shunts = _with_all_closed(net, operable), {}, {}
+    closed.trafo, closed.ext_grid = closed.trafo.copy(), closed.ext_grid.copy()
+    closed._options.update(mode="pf_3ph", voltage_depend_loads=False)
+    for sequence in (1, 2, 0):
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            ppc, _ = _pd2ppc(closed, sequence=sequence)
+            if sequence == 2:
+                _add_ext_grid_sc_impedance(closed, ppc)
+            branch = ppc["branch"].real
+            least = _NEGLIGIBLE_DROP_PU / load_size_pu(net)
+            tiny = np.hypot(branch[:, branch_column.BR_R], branch[:, branch_column.BR_X]) < least
+            branch[tiny, branch_column.BR_X] = least
+            head_head, tail_tail, tail_head, head_tail = branch_vectors(branch, len(branch))
+        branches[sequence] = [[tail_tail, tail_head], [head_tail, head_head]]
+        shunts[sequence] = ppc["bus"][:, [bus_column.GS, bus_column.BS]] @ [1, 1j] / ppc["baseMVA"]
+    by_sequence = (np.nan_to_num([own[k] for k in range(3)]) for own in (branches, shunts))
+    return next(by_sequence).transpose(3, 1, 2, 0), next(by_sequence).T
+
+
+def load_size_pu(net: pandapowerNet) -> float:
+    tables = filled(net, "load", "sgen", "asymmetric_load", "asymmetric_sgen")
+    total_mw = sum(table.filter(regex="^p_([abc]_)?mw").abs().sum().sum() for _, table in tables)
+    return max(total_mw, 1e-3) / net.sn_mva
 
 
 def _by_end(at_tail: np.ndarray, at_head: np.ndarray) -> np.ndarray:

@@ -1,15 +1,18 @@
 """A network as a search task, and the way from a searched state back to the network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags, Floats, Ints, Phasors
+from reconfig.grid import phase_rules
 from reconfig.grid.convert import Converted, convert
 from reconfig.grid.levels import node_levels, without_backfeeding
 from reconfig.grid.limits import RATED_TABLES, ElementLimits, Figures
 from reconfig.grid.operable import Change, Operable
+from reconfig.grid.phase_model import Consumers, PhaseNetwork, build_phases
+from reconfig.grid.phase_rules import PhaseRules
 from reconfig.grid.spares import Spares, adopt_spares
 from reconfig.grid.switchgear import Switchgear
 from reconfig.grid.topology import Topology, fed_buses
@@ -26,7 +29,8 @@ from reconfig.radial.circuit import (
     Task,
 )
 from reconfig.radial.flow.following import Gauges
-from reconfig.radial.flow.newton import Extremes, extremes, power_flow
+from reconfig.radial.flow.newton import power_flow
+from reconfig.radial.flow.solution import Extremes, extremes
 
 UNLIMITED_OPERATIONS = 2**40
 
@@ -39,6 +43,10 @@ class Model:
     spares: Spares
     transmission: Flags  # by row of the bus table
     node_bus: Ints  # by node: the row of the bus that stands for it, or -1
+    voltage_level: Floats  # by node: its level, if phases did not count
+    rules: PhaseRules | None
+    gangs: dict[int, list[int]]  # by branch that stands for several: those branches
+    consumers: Consumers | None  # of the draws, if it is unbalanced
 
     @property
     def kw_per_unit(self) -> float:
@@ -69,8 +77,8 @@ class Model:
         return self._changes(branch, old, new) if before is None else self.changes(before, state)
 
     def _changes(self, branch: int, before: int, after: int) -> list[Change]:
-        element = int(np.searchsorted(self.converted.operable_branch, branch))
-        return self.operable.changes(element, before, after)
+        elements = np.searchsorted(self.converted.operable_branch, self.gangs.get(branch, [branch]))
+        return [c for element in elements for c in self.operable.changes(element, before, after)]
 
     def solve(self, state: State, demand: Phasors | None = None) -> tuple[float, Figures]:
         """Return the losses in kW and the figures of `state`, at its own load or at `demand`."""
@@ -105,25 +113,31 @@ def build_model(
     limits: ElementLimits,
     voltage_pu: Phasors | None,
     before_fault: Model | None = None,
+    rules: PhaseRules | None = None,
 ) -> Model:
     """Model `net`, whose buses are near `voltage_pu`.
 
     Buses without supply stay so, unless they had it `before_fault`.
     """
     converted = convert(net, operable)
-    circuit, graph, bus_node = converted.circuit, converted.circuit.graph, converted.bus_node
     found = np.where(converted.conducting, CLOSED, OFF).astype(np.int8)
     found[converted.operable_branch] = operable.found
     operations = np.full((len(found), 4), FORBIDDEN)
     operations[converted.operable_branch] = operable.operations
+    gangs: dict[int, list[int]] = {}
+    if rules is not None:
+        converted, gangs = phase_rules.gang_up(rules, converted, found, operations)
+        unheld = operations.copy()
+        phase_rules.hold_unfit(rules, converted, found, operations)
 
+    circuit, graph, bus_node = converted.circuit, converted.circuit.graph, converted.bus_node
     slack = circuit.kind == SLACK
     wanted, former_level = forest.reach(graph, found, slack).reached, np.full(len(slack), np.nan)
     former_level[bus_node] = np.inf
     if before_fault is not None:
         had_supply = before_fault.supplied_buses(before_fault.task.found)
         wanted[bus_node[had_supply]] = True
-        levels = before_fault.task.level[before_fault.converted.bus_node]
+        levels = before_fault.voltage_level[before_fault.converted.bus_node]
         former_level[bus_node[had_supply]] = levels[had_supply]
     idle = np.bincount(bus_node, ~gear.idle, len(slack)) == 0
     # A dead stretch hangs from a disconnector if it can, and from a line least of all.
@@ -145,6 +159,7 @@ def build_model(
     root = slack.copy()
     feeding = np.repeat(fixed, 2) & upstream[graph.node[np.arange(len(graph.node)) ^ 1]]
     root[graph.node[feeding]] = True
+    level = node_levels(circuit, converted.base_kv, high, found, former_level)
     task = Task(
         circuit,
         node_limits(converted, limits),
@@ -154,14 +169,34 @@ def build_model(
         UNLIMITED_OPERATIONS,
         upstream,
         root & ~upstream,
-        node_levels(circuit, converted.base_kv, high, found, former_level),
+        level,
+        np.full(len(found), np.inf),
     )
+    if rules is not None:
+        task = phase_rules.with_phase_levels(task, rules, converted)
+    task = without_backfeeding(task)
+    if rules is not None and before_fault is not None:
+        unheld[~(wanted[graph.tail] & wanted[graph.head])] = FORBIDDEN
+        task = phase_rules.with_last_resorts(task, rules, converted, unheld)
     # A substation goes by the bus that its transformer feeds, and otherwise the lowest id counts.
     fed = fed_buses(topology, transmission, topology.closed)
     rows = np.lexsort([-net.bus.index.to_numpy(np.int64), fed])
     node_bus = np.full(graph.node_count, -1)
     node_bus[bus_node[rows]] = rows
-    return Model(without_backfeeding(task), converted, operable, spares, transmission, node_bus)
+    return Model(
+        task, converted, operable, spares, transmission, node_bus, level, rules, gangs, None
+    )
+
+
+def with_phases(model: Model, network: PhaseNetwork) -> Model:
+    """Return `model` to be solved conductor by conductor."""
+    task, consumers = model.task, network.consumers
+    task = task._replace(
+        circuit=task.circuit._replace(phases=build_phases(network, model.converted)),
+        loads=task.loads._replace(demand=np.append(task.loads.demand, consumers.power)[None]),
+    )
+    converted = model.converted._replace(complete=network.complete)
+    return replace(model, task=task, converted=converted, consumers=consumers)
 
 
 def node_limits(

@@ -45,7 +45,7 @@ def split_sides(model: Model) -> Sides:
         closable & live[graph.tail] & ~touches_upstream,
         np.maximum((1 / task.circuit.series[::2]).real, 0) / base_mva,
         task.limits.current_max.reshape(-1, 2).min(axis=1) * base_mva,
-        task.loads.weight @ task.loads.demand.real * base_mva,
+        task.loads.weight @ task.loads.demand[:, : graph.node_count].real * base_mva,
     )
 
 

@@ -80,15 +80,23 @@ def _checked(net: pandapowerNet, key: tuple[str, str], table: pd.DataFrame) -> p
 def demand_series(net: pandapowerNet, model: Model, profiles: Profiles) -> Series:
     """Profiles replace the values in the network's tables; scaling factors still apply."""
     converted, terms = model.converted, []
-    constant = converted.demand.copy()
+    constant = model.task.loads.demand[0].copy()
     for (element, column), table in profiles.items():
         rows = net[element].loc[table.columns]
         buses = bus_rows(net, rows["bus"])
         active = rows["in_service"].to_numpy(bool) & net.bus["in_service"].to_numpy(bool)[buses]
         per_unit = _DEMAND_PER_UNIT[element, column] / converted.base_mva
         factor = np.where(active, rows["scaling"].to_numpy(float) * per_unit, 0)
-        where = converted.bus_node[buses], np.arange(len(rows))
-        to_nodes = sparse.csr_array((factor, where), shape=(len(constant), len(rows)))
+        place, row = converted.bus_node[buses], np.arange(len(rows))
+        if (consumers := model.consumers) is not None:
+            of_row = np.where(consumers.table == element, rows.index.get_indexer(consumers.id), -1)
+            draws = np.flatnonzero(of_row >= 0)
+            place, row = (
+                np.append(place, len(converted.demand) + draws),
+                np.append(row, of_row[draws]),
+            )
+            factor = np.append(factor, factor[of_row[draws]] * consumers.share[draws])
+        to_nodes = sparse.csr_array((factor, (place, row)), shape=(len(constant), len(rows)))
         constant -= to_nodes @ np.nan_to_num(rows[column].to_numpy(float))
         terms.append((to_nodes, table.to_numpy()))
 

@@ -1,6 +1,9 @@
 """A verdict, read from the result tables of a network."""
 
+import copy
+
 import numpy as np
+import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags, Floats, Phasors
@@ -19,9 +22,45 @@ def results(net: pandapowerNet, table: str, column: str) -> Floats:
     return np.where(np.isfinite(values), values, np.nan)
 
 
+def without_results(net: pandapowerNet) -> pandapowerNet:
+    view = copy.copy(net)
+    for name, table in net.items():
+        if name.startswith("res_") and isinstance(table, pd.DataFrame):
+            view[name] = table.iloc[:0]
+    view.converged = False
+    return view
+
+
+def phase_table(net: pandapowerNet, by_phase: Phasors) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return res_bus_3ph for voltages as buses x 3, and res_bus with the mean of each bus's."""
+    vm, degree = np.abs(by_phase), np.angle(by_phase, deg=True)
+    columns: dict[str, Floats] = {}
+    for place, phase in enumerate("abc"):
+        columns |= {f"vm_{phase}_pu": vm[:, place], f"va_{phase}_degree": degree[:, place]}
+    turns = np.exp(2j * np.pi / 3 * np.arange(3))
+    sequences = np.abs([by_phase @ turns, by_phase @ turns.conj()])
+    # A bus whose phases are numbered the other way round is no less balanced for it.
+    columns["unbalance_percent"] = 100 * sequences.min(axis=0) / sequences.max(axis=0)
+    mean = {
+        "vm_pu": pd.DataFrame(vm).mean(axis=1).to_numpy(),
+        "va_degree": pd.DataFrame(np.angle(by_phase * turns, deg=True)).bfill(axis=1)[0].to_numpy(),
+    }
+    return pd.DataFrame(columns, net.bus.index), pd.DataFrame(mean, net.bus.index)
+
+
+def has_phase_results(net: pandapowerNet) -> bool:
+    return bool(net.converged and len(net.get("res_bus_3ph", ())))
+
+
 def read_figures(net: pandapowerNet) -> Figures:
-    vm_pu = results(net, "bus", "vm_pu")
-    return Figures(vm_pu, vm_pu, {t: results(net, t, "loading_percent") for t in RATED_TABLES})
+    vm_pu = [results(net, "bus", "vm_pu")]
+    if has_phase_results(net):
+        vm_pu = [numbers(net.res_bus_3ph.reindex(net.bus.index), f"vm_{x}_pu") for x in "abc"]
+    return Figures(
+        np.fmin.reduce(vm_pu),
+        np.fmax.reduce(vm_pu),
+        {t: results(net, t, "loading_percent") for t in RATED_TABLES},
+    )
 
 
 def read_verdict(net: pandapowerNet, transmission: Flags) -> Verdict:

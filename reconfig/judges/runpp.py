@@ -21,12 +21,13 @@ from reconfig.grid.model import starting_voltages
 from reconfig.grid.operable import Operable
 from reconfig.radial import forest
 from reconfig.radial.circuit import Loads, no_limits
-from reconfig.radial.flow.newton import COLLAPSED_PU, power_flow
+from reconfig.radial.flow.newton import power_flow
+from reconfig.radial.flow.solution import COLLAPSED_PU
 
 # Newton's method on powers also converges to false solutions, which lie outside these voltages.
 _CREDIBLE_PU = (0.7, 1.4)
-_DIVERGENCE = (pp.LoadflowNotConverged, ArithmeticError, np.linalg.LinAlgError)
-_REFUSAL = (UserWarning, ValueError, LookupError, TypeError, AttributeError, NotImplementedError)
+DIVERGENCE = (pp.LoadflowNotConverged, ArithmeticError, np.linalg.LinAlgError)
+REFUSAL = (UserWarning, ValueError, LookupError, TypeError, AttributeError, NotImplementedError)
 _RESULT_KEYS = ("converged", "OPF_converged", "_ppc", "_options", "_pd2ppc_lookups")
 
 
@@ -53,7 +54,7 @@ def run_power_flow(net: pandapowerNet, first: Attempt | None = None) -> Outcome:
         Attempt(True, True),
         Attempt(True, True, True),
     ):
-        trial = _disposable(net)
+        trial = disposable(net)
         attempt = Attempt(
             wanted.floored and add_reactance(trial), wanted.plain and has_method, wanted.guided
         )
@@ -63,9 +64,9 @@ def run_power_flow(net: pandapowerNet, first: Attempt | None = None) -> Outcome:
         try:
             with quiet():
                 solved = _run(trial, attempt)
-        except _DIVERGENCE:
+        except DIVERGENCE:
             continue
-        except _REFUSAL as error:
+        except REFUSAL as error:
             refusals.append(error)
             continue
         if solved:
@@ -86,13 +87,13 @@ def run_power_flow(net: pandapowerNet, first: Attempt | None = None) -> Outcome:
 
 def dc_voltages(net: pandapowerNet) -> Phasors | None:
     """Return by bus a start for a network whose power flow diverges: 1 pu at the DC angles."""
-    trial = _disposable(net)
+    trial = disposable(net)
     add_reactance(trial)
     trial.user_pf_options = {}
     try:
         with quiet():
             pp.rundcpp(trial)
-    except (*_DIVERGENCE, *_REFUSAL):
+    except (*DIVERGENCE, *REFUSAL):
         return None
     return np.exp(1j * np.radians(trial.res_bus["va_degree"].to_numpy(float)))
 
@@ -120,7 +121,7 @@ def _own_solution(net: pandapowerNet) -> Phasors | None:
     return None
 
 
-def _disposable(net: pandapowerNet) -> pandapowerNet:
+def disposable(net: pandapowerNet) -> pandapowerNet:
     """pandapower adds generators and converters while it runs, and fills blanks in some tables."""
     trial = copy.copy(net)
     for name, table in net.items():
@@ -136,6 +137,10 @@ def _with_results(net: pandapowerNet, solved: pandapowerNet | None) -> pandapowe
         view.converged = False
     else:
         view.update({k: v for k, v in solved.items() if k.startswith("res_") or k in _RESULT_KEYS})
+    # Results by phase would be those of another state.
+    view.update(
+        {k: v.iloc[:0] for k, v in view.items() if k.startswith("res_") and "_3ph" in k and len(v)}
+    )
     return view
 
 

@@ -13,6 +13,7 @@ from reconfig.errors import InputError, listing
 
 _CHOICES = {
     "method": ("auto", "paper"),
+    "model": ("auto", "balanced", "unbalanced"),
     "switchable": ("auto", "switches", "load_break", "lines"),
     "partition_solver": ("exact", "ascent", "stochastic", "agents"),
 }
@@ -50,6 +51,7 @@ class SolveOptions:
     transmission_kv: float = 60.0
     partition_solver: str = "exact"
     check_switching: bool | None = None
+    model: str = "auto"
 
     def __post_init__(self) -> None:
         for option in fields(self):

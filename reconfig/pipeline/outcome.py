@@ -80,7 +80,7 @@ def describe(case: Prepared, plan: Assessment) -> dict[str, Any]:
         "unsupplied": schema.table("unsupplied", unsupplied),
         "energy": energy,
         "notes": tuple(notes),
-        "settings": case.options.as_dict(),
+        "settings": case.options.as_dict() | {"model": case.choice.model},
         "versions": dict(_VERSIONS),
     }
 

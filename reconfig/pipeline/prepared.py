@@ -12,12 +12,13 @@ from reconfig.grid import faults
 from reconfig.grid.checks import check_network
 from reconfig.grid.checks.capacity import check_load_size
 from reconfig.grid.limits import ElementLimits, element_limits, harm_bounds, total_violation
-from reconfig.grid.model import Model, build_model, node_limits
+from reconfig.grid.model import Model, build_model, node_limits, with_phases
 from reconfig.grid.operable import Change, find_operable, resolve_switchable, with_changes
+from reconfig.grid.phase_rules import read_rules
 from reconfig.grid.profiles import Profiles, checked_profiles, demand_series
 from reconfig.grid.switchgear import Switchgear, read_switchgear
 from reconfig.grid.topology import Topology, read_topology, transmission_buses
-from reconfig.judges.balanced import BalancedJudge
+from reconfig.judges.choice import Choice, choose_judge
 from reconfig.judges.verdict import Verdict
 from reconfig.pipeline.assessment import Assessor
 from reconfig.pipeline.options import SolveOptions
@@ -34,6 +35,7 @@ class TooFewOperations(InputError):
 class Prepared:
     net: pandapowerNet  # our own copy, as found
     options: SolveOptions
+    choice: Choice
     topology: Topology
     gear: Switchgear
     switchable: str  # never "auto"
@@ -100,18 +102,23 @@ def _as_found(
     switchable = resolve_switchable(net, options.switchable, transmission)
     gear = read_switchgear(net, topology, transmission, switchable, options.locked_switches)
 
-    judge = BalancedJudge(net, transmission, profiles)
+    choice = choose_judge(net, topology, transmission, profiles, options.model)
+    judge, rules = choice.judge, choice.wiring and read_rules(topology, choice.wiring)
     before = judge.verdict([])
     operable = find_operable(net, switchable, transmission, gear, options.locked_lines)
-    model = build_model(net, topology, gear, operable, transmission, limits, before.voltage_pu)
+    model = build_model(
+        net, topology, gear, operable, transmission, limits, before.voltage_pu, rules=rules
+    )
     if not before.converged:
         check_load_size(net, model)
+    model = _as_chosen(net, model, choice)
     series = None if profiles is None else demand_series(net, model, profiles)
     assessor = Assessor(judge, model, limits, series, [])
     assessor.remember(model.task.found, before)
     return Prepared(
         net=net,
         options=options,
+        choice=choice,
         topology=topology,
         gear=gear,
         switchable=switchable,
@@ -124,14 +131,22 @@ def _as_found(
         task=model.task,
         profiles=profiles,
         series=series,
-        notes=notes,
+        notes=[*notes, *choice.notes],
     )
+
+
+def _as_chosen(net: pandapowerNet, model: Model, choice: Choice) -> Model:
+    read = choice.phase_network
+    return model if read is None else with_phases(model, read(net, model))
 
 
 def _with_fault(case: Prepared) -> Prepared:
     options, transmission = case.options, case.model.transmission
+    faulted, rules, ids = options.faulted_lines, case.model.rules, case.net.line.index
+    if rules is not None:  # lines that share the phases of one flow trip together
+        faulted = ids[rules.with_bundles(ids.get_indexer(faulted))].tolist()
     isolated = faults.isolate(
-        case.net, case.topology, case.gear, options.faulted_lines, case.switchable, transmission
+        case.net, case.topology, case.gear, faulted, case.switchable, transmission
     )
     net = with_changes(case.net, isolated.changes)
     gear = replace(case.gear, locked=case.gear.locked | net.switch.index.isin(isolated.switches))
@@ -146,7 +161,9 @@ def _with_fault(case: Prepared) -> Prepared:
         case.limits,
         case.before.voltage_pu,
         case.model,
+        rules,
     )
+    model = _as_chosen(net, model, case.choice)
     series = None if case.profiles is None else demand_series(net, model, case.profiles)
     assessor = Assessor(case.assessor.judge, model, case.limits, series, isolated.changes)
     return replace(case, assessor=assessor, isolated=isolated, series=series)

@@ -47,6 +47,7 @@ def solve(
     transmission_kv: float = 60.0,
     partition_solver: str = "exact",
     check_switching: bool | None = None,
+    model: str = "auto",
     progress: Progress | None = None,
 ) -> Result:
     """Find the radial state of `net` with the least losses within limits. `net` is not changed.
@@ -76,6 +77,8 @@ def solve(
         partition_solver: The method of `reconfig.transport.solve` that makes the partition.
         check_switching: Whether to check each switching step by power flow. By default this is
             done up to 20,000 buses.
+        model: "unbalanced" solves phase by phase, "balanced" does not, and "auto" does where the
+            network has phase data: an OpenDSS circuit, or asymmetric loads.
         progress: Called with the name of each step as it begins.
 
     Raises:
@@ -103,6 +106,7 @@ def solve(
         transmission_kv=transmission_kv,
         partition_solver=partition_solver,
         check_switching=check_switching,
+        model=model,
     )
     return run(net, options, profiles, progress)[0]
 

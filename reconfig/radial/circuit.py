@@ -44,6 +44,46 @@ class Graph(NamedTuple):
         return len(self.first) - 1
 
 
+class Ports(NamedTuple):
+    """Where elements meet conductors, in order of branch. Each port has its row of an admittance
+    matrix, whose entries are `first[port]:first[port + 1]`."""
+
+    conductor: Ints
+    end: Ints  # of the circuit's branch, or -1 for an element at one node
+    state: State  # of that branch, in which the port is in use
+    counted: Flags  # its power is part of the losses
+    scale: Floats  # from its current to what the end's rating bounds; 0 if it is not rated
+    shunt: Phasors  # the sum of its row
+    first: Ints
+    column: Ints  # by entry from here on: a conductor
+    wire_end: Ints  # at the port's conductor, or -1 on the diagonal
+    admittance: Phasors
+
+
+class Draws(NamedTuple):
+    """Loads and generators, one for each pair of conductors that they are connected between."""
+
+    near: Ints
+    far: Ints  # -1 is ground
+    wire_end: Ints
+    response: Floats  # to voltage; see `flow.unbalanced`
+
+
+class Phases(NamedTuple):
+    """A circuit conductor by conductor. Each conductor's V conj(I) is in per unit of the base."""
+
+    wires: Graph  # conductors, and the pairs of them that some element couples
+    node: Ints  # by conductor
+    first: Ints  # node `k` has the conductors `first[k]:first[k + 1]`
+    phase: Ints  # by conductor: the one that feeds it, or -1 for a neutral or a dead one
+    needed: Flags  # one that is not may be left dead
+    injected: Phasors  # by sources, whose admittances are ports
+    guess: Phasors
+    is_line: Flags  # by branch
+    ports: Ports
+    draws: Draws
+
+
 class Circuit(NamedTuple):
     """Pi branches, each behind an ideal transformer at its tail."""
 
@@ -59,6 +99,7 @@ class Circuit(NamedTuple):
     shunt: Phasors
     current_share: Phasors  # of the active (real) and reactive (imaginary) demand
     impedance_share: Phasors
+    phases: Phases | None = None  # if given, the power flow solves these instead
 
 
 class Limits(NamedTuple):
@@ -80,7 +121,7 @@ def no_limits(graph: Graph) -> Limits:
 class Loads(NamedTuple):
     """The load steps that one state must serve."""
 
-    demand: Phasors  # steps x nodes, net of generation
+    demand: Phasors  # steps x nodes, net of generation; then a column for each of `Phases.draws`
     weight: Floats  # share of the time; 0 for a step that only has to meet limits
     guess: Phasors  # voltages to start a power flow from
 
@@ -97,6 +138,7 @@ class Task(NamedTuple):
     upstream: Flags  # by node: on the transmission side
     root: Flags  # by node: a substation busbar or an external grid on the distribution side
     level: Floats  # by node: it may be fed only through nodes of this voltage level or above
+    level_cap: Floats  # by branch: the highest level that it can feed
 
 
 def group_starts(group: Ints, group_count: int) -> Ints:
@@ -106,6 +148,11 @@ def group_starts(group: Ints, group_count: int) -> Ints:
 
 def group_sums(group: Ints, values: Floats, group_count: int) -> Floats:
     return np.bincount(group, values, group_count).astype(float)
+
+
+def work_per_flow(circuit: Circuit) -> int:
+    """Return what a power flow costs, in nodes of a balanced circuit."""
+    return circuit.graph.node_count if circuit.phases is None else len(circuit.phases.node)
 
 
 def operation_count(task: Task, state: State) -> int:
@@ -120,7 +167,9 @@ def switchable(task: Task) -> Flags:
 
 def branch_levels(task: Task) -> Floats:
     """An exchange feeds nothing from below just if it opens at the level at which it closes."""
-    return task.level[task.circuit.graph.node].reshape(-1, 2).min(axis=1)
+    return np.minimum(
+        task.level[task.circuit.graph.node].reshape(-1, 2).min(axis=1), task.level_cap
+    )
 
 
 def cheapest_opening(task: Task) -> State:

@@ -58,7 +58,7 @@ def supplied(task: Task, state: State) -> Flags:
 
 
 @kernel
-def fed_from_above(graph: Graph, state: State, sources: Flags, level: Floats) -> Flags:
+def fed_from_above(graph: Graph, state: State, sources: Flags, level: Floats, cap: Floats) -> Flags:
     """Flag the nodes that `sources` reach without ever stepping up to a higher level."""
     reached, pending, count = sources.copy(), np.empty(len(sources), np.int64), 0
     for node in range(len(sources)):
@@ -71,7 +71,11 @@ def fed_from_above(graph: Graph, state: State, sources: Flags, level: Floats) ->
         for slot in range(graph.first[node], graph.first[node + 1]):
             far = graph.node[graph.ends[slot] ^ 1]
             closed = state[graph.ends[slot] >> 1] == CLOSED
-            if closed and not reached[far] and level[far] <= level[node]:
+            if (
+                closed
+                and not reached[far]
+                and level[far] <= min(level[node], cap[graph.ends[slot] >> 1])
+            ):
                 reached[far], pending[count] = True, far
                 count += 1
     return reached
@@ -84,7 +88,9 @@ def barred(task: Task) -> Flags:
     closable = fixed | switchable(task)
     while True:
         state = only(closable & ~found[graph.tail] & ~found[graph.head])
-        misfed = supplied(task, state) & ~fed_from_above(graph, state, sources, task.level)
+        misfed = supplied(task, state) & ~fed_from_above(
+            graph, state, sources, task.level, task.level_cap
+        )
         if not misfed.any():
             return found
         found |= reach(graph, only(fixed), misfed).reached

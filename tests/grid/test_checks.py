@@ -184,8 +184,7 @@ def test_the_heaviest_load_that_any_state_carries_is_not_refused(feeder):
     assert split(feeder).substations == [0]
 
 
-def test_unbalanced_loads_and_controllers_are_noted(cigre):
-    pp.create_asymmetric_load(cigre, 5, p_a_mw=0.1, name="farm")
+def test_controllers_are_noted(cigre):
     cigre.trafo[["tap_pos", "tap_neutral", "tap_min", "tap_max", "tap_step_percent"]] = (
         0,
         0,
@@ -195,8 +194,7 @@ def test_unbalanced_loads_and_controllers_are_noted(cigre):
     )
     cigre.trafo["tap_side"] = "hv"
     DiscreteTapControl(cigre, 0, 0.99, 1.01)
-    unbalanced, controllers = check_network(cigre)
-    assert "asymmetric_load 0 (farm)" in unbalanced
+    (controllers,) = check_network(cigre)
     assert "Controllers are not run" in controllers
 
 

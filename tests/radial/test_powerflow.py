@@ -90,7 +90,7 @@ def test_elimination_solves_any_sparse_system(seed, nodes, density):
     tail, head = random.integers(nodes, size=(2, int(density * nodes)))
     graph = Graph.from_edges(nodes, tail[tail != head], head[tail != head])
     factors = elimination.analyse(
-        graph, np.full(len(graph.tail), CLOSED, np.int8), np.ones(nodes, bool)
+        graph, np.full(len(graph.tail), CLOSED, np.int8), np.arange(nodes), 1, nodes + 64
     )
     factors.blocks[:] = 0
     factors.blocks[: len(graph.node)] = random.normal(size=(len(graph.node), 2, 2)) @ [1, 1j]

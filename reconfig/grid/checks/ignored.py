@@ -16,13 +16,6 @@ _POWERS = (
 
 def ignored_data(net: Net) -> list[str]:
     notes = _no_load_notes(net)
-    for name, table in filled(net, "asymmetric_load", "asymmetric_sgen"):
-        if flags(table).any():
-            notes.append(
-                f"The power flow is balanced, so the phases of {named(name, table, flags(table))} "
-                "are summed. Unbalance adds losses and voltage drop that are not shown; check the "
-                "plan with pandapower.runpp_3ph."
-            )
     for name, table in filled(net, "trafo", "trafo3w"):
         for tap in ("tap", "tap2"):
             notes += _tap_notes(name, table, tap)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reconfig.arrays import Flags, Ints, Phasors
+from reconfig.arrays import Ints, Phasors
 from reconfig.kernels import kernel
 from reconfig.radial.circuit import CLOSED, Graph, State, square
 
@@ -30,34 +30,39 @@ class Factors(NamedTuple):
 
 
 @kernel
-def analyse(graph: Graph, state: State, unknown: Flags) -> Factors:
-    """Choose the order in which to eliminate the `unknown` nodes, and make room for the fill."""
-    room = len(unknown) + 64
+def analyse(graph: Graph, state: State, unknown: Ints, degree: int, room: int) -> Factors:
+    """Choose the order in which to eliminate the `unknown` nodes, and make `room` for the fill.
+
+    Those with at most `degree` neighbours left go first, in the order given.
+    """
     while True:
-        fits, factors = _analyse_within(graph, state, unknown, room)
+        fits, factors = _analyse_within(graph, state, unknown, degree, room)
         if fits:
             return factors
         room *= 8
 
 
 @kernel
-def _analyse_within(graph: Graph, state: State, unknown: Flags, room: int) -> tuple[bool, Factors]:
-    node_count, end_count = len(unknown), len(graph.node)
+def _analyse_within(
+    graph: Graph, state: State, unknown: Ints, most_degree: int, room: int
+) -> tuple[bool, Factors]:
+    node_count, end_count = len(graph.first) - 1, len(graph.node)
     node, following = np.empty(end_count + room, np.int64), np.empty(end_count + room, np.int64)
     ends, targets = np.empty(end_count + room, np.int64), np.empty(4 * room, np.int64)
     pivots, first = np.empty(node_count, np.int64), np.zeros(node_count + 1, np.int64)
     newest, degree = np.full(node_count, -1), np.zeros(node_count, np.int64)
     joining, marked_for = np.empty(node_count, np.int64), np.full(node_count, -1)
-    waiting = unknown.copy()
+    waiting, pending = np.zeros(node_count, np.bool_), unknown.copy()
+    for here in unknown:
+        waiting[here] = True
     for end in range(end_count):
         node[end] = here = graph.node[end]
         beyond = graph.node[end ^ 1]
-        if state[end >> 1] == CLOSED and unknown[here] and unknown[beyond] and here != beyond:
+        if state[end >> 1] == CLOSED and waiting[here] and waiting[beyond] and here != beyond:
             following[end], newest[here] = newest[here], end
             degree[here] += 1
 
-    pending = np.flatnonzero(unknown)
-    left, done, used, updates, most_degree, fits = len(pending), 0, 0, 0, 1, True
+    left, done, used, updates, fits = len(pending), 0, 0, 0, True
     while left and fits:
         kept = 0
         for index in range(left):
@@ -78,7 +83,8 @@ def _analyse_within(graph: Graph, state: State, unknown: Flags, room: int) -> tu
                 pivots[done], first[done + 1] = pivot, used
                 done += 1
                 if count == 1:
-                    pivot = node[ends[used - 1] ^ 1]  # the parent may have become a leaf
+                    if degree[node[ends[used - 1] ^ 1]] <= 1:  # the parent has become a leaf
+                        pivot = node[ends[used - 1] ^ 1]
                     continue
                 for down in range(used - count, used):
                     row = node[ends[down] ^ 1]

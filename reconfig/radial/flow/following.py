@@ -25,8 +25,9 @@ from reconfig.radial.circuit import (
     Task,
     group_sums,
 )
-from reconfig.radial.flow.branches import branch_currents, rated_flows, rated_per_current
-from reconfig.radial.flow.newton import Flows, power_flow
+from reconfig.radial.flow.branches import branch_currents, rated_per_current
+from reconfig.radial.flow.newton import power_flow
+from reconfig.radial.flow.solution import Flows, by_step
 from reconfig.radial.flow.violations import LOADING_WEIGHT, TOLERANCE, severities
 
 _WORTH_LUMPING = 3000  # nodes; with fewer, the whole power flow is as quick
@@ -95,7 +96,8 @@ class Follower:
 
     def after(self, before: Followed, state: State, lasting: bool = True) -> Followed:
         """Solve `state`, which is near `before`. If nothing follows it, it is not `lasting`."""
-        if len(self._core) <= _WORTH_LUMPING:
+        # With phases a feeder depends on three voltages, so it cannot be lumped.
+        if len(self._core) <= _WORTH_LUMPING or self._task.circuit.phases is not None:
             return self._whole(before, state)
         moved_ends = self._task.circuit.graph.node.reshape(-1, 2)[state != before.state]
         stale = np.isin(before.lumps.head, before.head[moved_ends])
@@ -138,8 +140,9 @@ class Follower:
         flows = power_flow(circuit, limits, loads._replace(guess=before.voltage), state)
         if flows.loss[0] == np.inf:
             return before._replace(state=state, reading=DIVERGED)
-        lowest = np.abs(flows.voltage[0, flows.supplied & self._gauges.is_bus]).min()
-        loading = (rated_flows(circuit, state, flows.voltage) / self._gauges.rating).max()
+        vm, _, flow = by_step(circuit, state, flows)
+        lowest = np.nanmin(vm[0, flows.supplied & self._gauges.is_bus])
+        loading = (flow / self._gauges.rating).max()
         reading = Reading(flows.loss[0], lowest, loading, flows.violation[0])
         voltage = np.where(flows.supplied, flows.voltage[0], before.voltage)
         return before._replace(state=state, reading=reading, voltage=voltage)

@@ -3,11 +3,11 @@
 The network is linear in this form, so tiny impedances and phase shifts do not disturb it.
 """
 
-from typing import NamedTuple
-
 import numpy as np
+from numba import types
+from numba.extending import overload
 
-from reconfig.arrays import Flags, Floats, Ints, Phasors
+from reconfig.arrays import Ints, Phasors
 from reconfig.kernels import kernel
 from reconfig.radial.circuit import (
     CLOSED,
@@ -23,34 +23,12 @@ from reconfig.radial.circuit import (
     square,
 )
 from reconfig.radial.flow import elimination
-from reconfig.radial.flow.branches import end_currents, inverse, rated_flows, stub
+from reconfig.radial.flow.branches import end_currents, inverse, stub
 from reconfig.radial.flow.elimination import Factors
+from reconfig.radial.flow.solution import COLLAPSED_PU, LAST_STEP_PU, MOST_ITERATIONS, Flows
+from reconfig.radial.flow.unbalanced import unbalanced_flow
 from reconfig.radial.flow.violations import measure
 from reconfig.radial.forest import reach
-
-_MOST_ITERATIONS = 20
-_LAST_STEP_PU = 1e-6  # convergence is quadratic: what remains is about the square of this
-COLLAPSED_PU = 0.3  # below this Newton has found the unstable solution
-
-
-class Flows(NamedTuple):
-    """The solution at each load step. Losses and violation are infinite where it diverged."""
-
-    supplied: Flags
-    voltage: Phasors  # steps x nodes
-    loss: Floats
-    violation: Floats
-    harm: Floats
-    kind: Ints  # at the last step, where a generator at a reactive limit is a LOAD
-    factors: Factors  # of the last step's Jacobian
-
-
-class Extremes(NamedTuple):
-    """Over the load steps that converge. Voltages are NaN at nodes without supply."""
-
-    lowest: Floats  # by node
-    highest: Floats
-    flow: Floats  # by end: what its rating bounds
 
 
 @kernel(lean=True)
@@ -134,7 +112,7 @@ def _newton(
     factors: Factors,
     step: Phasors,
 ) -> bool:
-    for _ in range(_MOST_ITERATIONS):
+    for _ in range(MOST_ITERATIONS):
         _assemble(circuit, state, kind, demand, voltage, factors, step)
         elimination.factorise(factors)
         elimination.solve(factors, step)
@@ -147,7 +125,7 @@ def _newton(
             if kind[here] == GENERATOR:
                 voltage[here] *= np.sqrt(square(circuit.setpoint[here]) / square(voltage[here]))
             largest, lowest = max(largest, square(step[here])), min(lowest, square(voltage[here]))
-        if largest < _LAST_STEP_PU**2:
+        if largest < LAST_STEP_PU**2:
             return lowest > COLLAPSED_PU**2
     return False
 
@@ -177,10 +155,10 @@ def _limit_generators(
 
 
 @kernel
-def power_flow(circuit: Circuit, limits: Limits, loads: Loads, state: State) -> Flows:
-    """Solve `state` at each load step. Nodes without supply come out at zero volts."""
+def _balanced_flow(circuit: Circuit, limits: Limits, loads: Loads, state: State) -> Flows:
     supplied = reach(circuit.graph, state, circuit.kind == SLACK).reached
-    factors = elimination.analyse(circuit.graph, state, supplied & (circuit.kind != SLACK))
+    unknown = np.flatnonzero(supplied & (circuit.kind != SLACK))
+    factors = elimination.analyse(circuit.graph, state, unknown, np.int64(1), len(supplied) + 64)
     step_count, node_count = loads.demand.shape
     voltage = np.zeros((step_count, node_count), np.complex128)
     loss, violation = np.full(step_count, np.inf), np.full(step_count, np.inf)
@@ -199,14 +177,19 @@ def power_flow(circuit: Circuit, limits: Limits, loads: Loads, state: State) -> 
                 figures = measure(circuit, limits, state, supplied, solution)
                 loss[step], violation[step], harm[step] = figures
                 break
-    return Flows(supplied, voltage, loss, violation, harm, kind, factors)
+    no_phases = np.empty((step_count, 0), np.complex128)
+    return Flows(supplied, voltage, loss, violation, harm, kind, factors, no_phases, no_phases)
 
 
-def extremes(circuit: Circuit, state: State, flows: Flows) -> Extremes:
-    voltage = flows.voltage[np.isfinite(flows.loss)]
-    vm = np.abs(voltage)
-    return Extremes(
-        np.where(flows.supplied, vm.min(axis=0, initial=np.inf), np.nan),
-        np.where(flows.supplied, vm.max(axis=0, initial=0.0), np.nan),
-        rated_flows(circuit, state, voltage).max(axis=0, initial=0.0),
-    )
+def power_flow(circuit: Circuit, limits: Limits, loads: Loads, state: State) -> Flows:
+    """Solve `state` at each load step. Nodes without supply come out at zero volts."""
+    solve = _balanced_flow if circuit.phases is None else unbalanced_flow
+    return solve(circuit, limits, loads, state)
+
+
+@overload(power_flow, inline="always")
+def _power_flow_in_kernels(circuit, limits, loads, state):  # type: ignore[no-untyped-def]
+    """Choose by type, so that a balanced network never compiles the other power flow."""
+    balanced = circuit.types[Circuit._fields.index("phases")] == types.none
+    solve = _balanced_flow if balanced else unbalanced_flow
+    return lambda circuit, limits, loads, state: solve(circuit, limits, loads, state)

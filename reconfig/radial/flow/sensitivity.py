@@ -1,13 +1,14 @@
 """How the losses, and any other quantity, respond to the currents that nodes draw."""
 
 import numpy as np
+from scipy import sparse
 
 from reconfig.arrays import Phasors
 from reconfig.kernels import kernel
-from reconfig.radial.circuit import CLOSED, GENERATOR, OFF, Circuit, State
+from reconfig.radial.circuit import CLOSED, GENERATOR, LOAD, OFF, Circuit, Phases, State
 from reconfig.radial.flow import elimination
 from reconfig.radial.flow.branches import inverse, stub
-from reconfig.radial.flow.newton import Flows
+from reconfig.radial.flow.solution import Flows
 
 
 @kernel
@@ -48,4 +49,31 @@ def loss_gradient(circuit: Circuit, state: State, voltage: Phasors) -> Phasors:
 
 def loss_prices(circuit: Circuit, state: State, flows: Flows) -> Phasors:
     """Return the marginal losses, on both sides, of a current drawn at each node."""
-    return sensitivity(flows, loss_gradient(circuit, state, flows.voltage[-1]))
+    phases = circuit.phases
+    if phases is None:
+        return sensitivity(flows, loss_gradient(circuit, state, flows.voltage[-1]))
+    # The power is drawn evenly from the node's phases.
+    live = np.flatnonzero(phases.needed & flows.supplied[phases.node])
+    per_power = np.zeros_like(flows.voltage[-1])
+    each = phase_prices(phases, state, flows)[live] / flows.phase_voltage[-1, live]
+    np.add.at(
+        per_power, phases.node[live], each / np.bincount(phases.node[live])[phases.node[live]]
+    )
+    return per_power * flows.voltage[-1]
+
+
+def port_matrix(phases: Phases) -> sparse.csr_array:
+    """Return the matrix from the conductors' voltages to the ports' currents."""
+    ports = phases.ports
+    shape = len(ports.end), len(phases.node)
+    return sparse.csr_array((ports.admittance, ports.column, ports.first), shape, copy=True)
+
+
+def phase_prices(phases: Phases, state: State, flows: Flows) -> Phasors:
+    """Return the marginal losses of a current drawn from each conductor."""
+    ports, voltage = phases.ports, flows.phase_voltage[-1]
+    counted = ports.counted & ((ports.end < 0) | (state[ports.end >> 1] == ports.state))
+    gradient = (port_matrix(phases).T @ (voltage[ports.conductor].conj() * counted)).conj()
+    np.add.at(gradient, ports.conductor, flows.port_current[-1] * counted)
+    unheld = flows._replace(kind=np.full(len(voltage), LOAD))
+    return sensitivity(unheld, gradient)

@@ -8,9 +8,9 @@ from scipy.cluster.vq import kmeans, vq
 
 from reconfig.arrays import Floats, Ints, Phasors
 from reconfig.radial import forest
-from reconfig.radial.circuit import Loads, State, Task
-from reconfig.radial.flow.branches import rated_flows
-from reconfig.radial.flow.newton import Extremes, power_flow
+from reconfig.radial.circuit import Loads, State, Task, work_per_flow
+from reconfig.radial.flow.newton import power_flow
+from reconfig.radial.flow.solution import Extremes, by_step
 from reconfig.radial.search import refinement
 from reconfig.radial.search.ranking import Prices, Rank, cost_of, rank_of
 from reconfig.radial.stopping import Stop
@@ -45,20 +45,18 @@ def verify(task: Task, series: Series, state: State) -> Verified:
     def solve(steps: Ints) -> tuple[np.ndarray, ...]:
         loads = task.loads._replace(demand=series.demand(steps))
         flows = power_flow(task.circuit, task.limits, loads, state)
-        voltage, diverged = flows.voltage, ~np.isfinite(flows.loss)
-        voltage[diverged] = 0
-        vm = np.abs(voltage)
-        peaks = np.hstack([-vm, vm, rated_flows(task.circuit, state, voltage)])
-        peaks[diverged] = -np.inf
+        lowest, highest, flow = by_step(task.circuit, state, flows)
+        peaks = np.hstack([-lowest, highest, flow])
+        peaks[~np.isfinite(flows.loss)] = -np.inf
         return flows.loss, flows.violation, flows.harm, peaks.max(axis=0), steps[peaks.argmax(0)]
 
     with refinement.threads() as pool:
-        *by_step, peaks, when = zip(*pool.map(solve, _chunks(task, series)), strict=True)
+        *measures, peaks, when = zip(*pool.map(solve, _chunks(task, series)), strict=True)
     lit = forest.supplied(task, state)
     parts = [len(lit), 2 * len(lit)]
     low, high, flow = np.split(np.max(peaks, axis=0), parts)
     steps = np.take_along_axis(np.array(when), np.argmax(peaks, axis=0)[None], axis=0)[0]
-    loss, violation, harm = map(np.concatenate, by_step)
+    loss, violation, harm = map(np.concatenate, measures)
     extremes = Extremes(np.where(lit, -low, np.nan), np.where(lit, high, np.nan), flow)
     return Verified(loss, violation, harm, extremes, tuple(np.split(steps, parts)))
 
@@ -71,9 +69,9 @@ def reduce(task: Task, series: Series) -> Loads:
     chunks = _chunks(task, series)
     random = np.random.default_rng(0)
     # Losses follow sums of neighbouring loads, so steps are told apart by random partial sums.
-    mixing = (random.random((task.circuit.graph.node_count, _FEATURES)) < 0.3) * 1.0
+    mixing = (random.random((task.loads.demand.shape[1], _FEATURES)) < 0.3) * 1.0
     mixing[:, 0] = 1
-    mixing[task.upstream] *= 0.1
+    mixing[np.flatnonzero(task.upstream)] *= 0.1
     sums = np.concatenate([series.demand(steps) @ mixing for steps in chunks])
     label = _cluster(np.hstack([sums.real, sums.imag]), random)
     member = label == np.unique(label)[:, None]
@@ -99,7 +97,7 @@ def optimise(
     """
     if series.step_count <= _ALL_STEPS:
         return find(task)
-    values = series.step_count * task.circuit.graph.node_count
+    values = series.step_count * work_per_flow(task.circuit)
     affordable = min(1 + _VERIFIED_VALUES // values, _MOST_VERIFIED)
     verified: dict[bytes, tuple[Rank, State, Floats]] = {}
     joined: set[int] = set()
@@ -123,7 +121,7 @@ def optimise(
 
 
 def _chunks(task: Task, series: Series) -> list[Ints]:
-    values = series.step_count * task.circuit.graph.node_count
+    values = series.step_count * work_per_flow(task.circuit)
     return np.array_split(
         np.arange(series.step_count), min(1 + values // _CHUNK_VALUES, series.step_count)
     )

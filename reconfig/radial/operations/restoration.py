@@ -13,7 +13,8 @@ from reconfig.radial.circuit import (
     operation_count,
     switchable,
 )
-from reconfig.radial.flow.newton import Extremes, extremes, power_flow
+from reconfig.radial.flow.newton import power_flow
+from reconfig.radial.flow.solution import Extremes, extremes
 from reconfig.radial.search import refinement
 from reconfig.radial.search.ranking import Prices
 from reconfig.radial.stopping import Stop

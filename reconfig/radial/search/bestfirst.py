@@ -127,7 +127,9 @@ def _settle(task: Task, switches: Switches, state: State, closed: int, one_secti
     for branch in switches.movable:
         if not lit[graph.node[2 * branch]] and not lit[graph.node[2 * branch + 1]]:
             state[branch] = task.found[branch]
-    return forest.fed_from_above(graph, state, sources, task.level).sum() == lit.sum()
+    return (
+        forest.fed_from_above(graph, state, sources, task.level, task.level_cap).sum() == lit.sum()
+    )
 
 
 @kernel

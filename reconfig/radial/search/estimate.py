@@ -16,19 +16,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reconfig.arrays import Floats, Ints, Phasors
-from reconfig.radial import forest
-from reconfig.radial.circuit import CLOSED, HEAD_OPEN, OFF, SLACK, TAIL_OPEN, State, Task
-from reconfig.radial.flow.newton import Flows
-from reconfig.radial.flow.sensitivity import loss_prices
+from reconfig.arrays import Flags, Floats, Ints, Phasors
+from reconfig.radial.circuit import CLOSED, HEAD_OPEN, OFF, TAIL_OPEN, State, Task
 from reconfig.radial.search.chains import GROUND, Contraction
 from reconfig.radial.search.coupling import Coupling
+from reconfig.radial.search.rows import Rows, reciprocal
 
 
 class Estimate(NamedTuple):
-    """Two-dimensional arrays have a row per load step."""
+    """Two-dimensional arrays have the rows of `rows.Rows`."""
 
     weight: Floats
+    upstream: Flags  # the row's current loads the transmission side
     impedance: Phasors  # by chain
     price: Phasors
     rise: Phasors
@@ -40,12 +39,10 @@ class Estimate(NamedTuple):
 
 
 class Segments(NamedTuple):
-    """The solved state along the chains, each tree turned so that its root has angle zero."""
+    """The solved state along the chains."""
 
-    turn: Phasors  # steps x nodes
-    voltage: Phasors  # steps x nodes
-    impedance: Phasors  # by segment
-    current: Phasors  # steps x segments
+    impedance: Phasors  # rows x segments
+    current: Phasors
     rise: Phasors
 
 
@@ -54,30 +51,19 @@ def estimate(
     contraction: Contraction,
     coupling: Coupling,
     state: State,
-    flows: list[Flows],
+    rows: Rows,
     operation_cost: float,
 ) -> tuple[Estimate, Segments]:
-    """Linearise at `state`, whose solution at each load step is in `flows`."""
-    circuit, chains, members = task.circuit, contraction.chains, contraction.members
-    voltage = np.concatenate([step.voltage for step in flows])
-    price = np.array([loss_prices(circuit, state, step) for step in flows])
-    turn = _turns(task, state, voltage)
-
-    # Currents through the series impedances, from tail to head.
-    branch = members.indices
-    tail, head = circuit.graph.tail[branch], circuit.graph.head[branch]
-    series, ratio = circuit.series[2 * branch], circuit.ratio[branch]
-    current = (voltage[:, tail] / ratio - voltage[:, head]) * series
-    price_step = price[:, head] - price[:, tail] / ratio
-    adjoint = (2 * (1 / series).real * current - price_step) * series.conj()
-    voltage, price = voltage * turn, price * turn
+    """Linearise at `state`, whose solution is in `rows`."""
+    chains, members = contraction.chains, contraction.members
+    voltage, price, branch = rows.voltage, rows.price, members.indices
     closed = state[branch] == CLOSED
-    stub_current, stub_adjoint = _stub_flows(task, branch, state[branch], voltage, price)
-    current = np.where(closed, current * turn[:, head], stub_current)
-    adjoint = np.where(closed, adjoint * turn[:, head], stub_adjoint)
+    current, adjoint = np.where(
+        closed, rows.through(branch), _stub_flows(rows, branch, state[branch])
+    )
 
     starts = members.indptr[:-1]
-    impedance = np.reciprocal(np.add.reduceat(series, starts))
+    impedance = reciprocal(np.add.reduceat(rows.admittance(branch), starts, axis=1))
     current = np.add.reduceat(current * members.data, starts, axis=1)
     adjoint = np.add.reduceat(adjoint * members.data, starts, axis=1)
     near, far, closed = chains.segment_node[::2], chains.segment_node[1::2], closed[starts]
@@ -87,52 +73,40 @@ def estimate(
 
     segment, sign = chains.opening_segment, members.data[starts][chains.opening_segment]
     opening = contraction.opening_branch, contraction.opening_state
-    open_current, open_adjoint = _stub_flows(task, *opening, voltage, price)
-    saved = task.loads.weight @ _charging_cost(task, contraction.opening_branch, voltage, price)
+    open_current, open_adjoint = _stub_flows(rows, *opening)
+    saved = rows.weight @ _charging_cost(task, rows, contraction.opening_branch)
     source = source_rows(contraction, coupling)
     upstream_resistance = coupling.remainder[source].reshape(-1, 2).sum(axis=1)
+    along_chains = np.add.reduceat(impedance, chains.first_segment[:-1], axis=1)
     model = Estimate(
-        task.loads.weight,
-        np.add.reduceat(impedance, chains.first_segment[:-1]) + upstream_resistance,
+        rows.weight,
+        rows.upstream_share > 0,
+        np.ascontiguousarray(along_chains + np.outer(rows.upstream_share, upstream_resistance)),
         _along_chains(contraction, price_step, price),
         _along_chains(contraction, rise, voltage),
         np.ascontiguousarray(sign * open_current - current[:, segment]),
         np.ascontiguousarray(sign * open_adjoint - adjoint[:, segment]),
         operation_cost * chains.opening_operations - saved * (contraction.opening_state == OFF),
         source,
-        coupling.modes,
+        coupling.modes * np.sqrt(rows.upstream_share[0]),
     )
-    return model, Segments(turn, voltage, impedance, *map(np.ascontiguousarray, (current, rise)))
+    return model, Segments(*map(np.ascontiguousarray, (impedance, current, rise)))
 
 
-def _turns(task: Task, state: State, voltage: Phasors) -> Phasors:
-    """Undo each root's angle and each transformer's shift: a load keeps its power factor when it
-    moves, so only then can currents from different trees be added."""
-    circuit = task.circuit
-    walk = forest.reach(circuit.graph, state, task.root | task.upstream | (circuit.kind == SLACK))
-    shift = forest.carry(circuit.graph, walk, circuit.ratio, np.ones_like(circuit.setpoint))
-    frame = voltage[:, forest.origins(circuit.graph, walk)] * shift
-    frame[frame == 0] = 1
-    return np.ascontiguousarray(frame.conj() / np.abs(frame))
-
-
-def _stub_flows(
-    task: Task, branch: np.ndarray, state: np.ndarray, voltage: Phasors, price: Phasors
-) -> tuple[Phasors, Phasors]:
+def _stub_flows(rows: Rows, branch: np.ndarray, state: np.ndarray) -> tuple[Phasors, Phasors]:
     """Return J and W of open branches: they still feed the charging at their open end."""
-    end = 2 * branch + (state == HEAD_OPEN)
     toward_head = 1.0 * (state == HEAD_OPEN) - (state == TAIL_OPEN)
-    charging, node = task.circuit.charging[end] * toward_head, task.circuit.graph.node[end]
-    adjoint = charging.conj() * price[:, node] + 2 * charging.real * voltage[:, node]
-    return charging * voltage[:, node], adjoint
+    current, adjoint = rows.charging(2 * branch + (state == HEAD_OPEN))
+    return current * toward_head, adjoint * toward_head
 
 
-def _charging_cost(task: Task, branch: np.ndarray, voltage: Phasors, price: Phasors) -> Floats:
+def _charging_cost(task: Task, rows: Rows, branch: np.ndarray) -> Floats:
     """Return what the shunts of each branch cost, which is saved by switching it off."""
-    ends = np.array([2 * branch, 2 * branch + 1])
-    node = task.circuit.graph.node[ends]
-    drawn = task.circuit.charging[ends] * voltage[:, node]
-    return ((price + voltage)[:, node].conj() * drawn).real.sum(axis=1)
+    worth, node = (rows.price + rows.voltage).conj(), task.circuit.graph.node
+    tail, head = (
+        worth[:, node[end]] * rows.charging(end)[0] for end in (2 * branch, 2 * branch + 1)
+    )
+    return (tail + head).real
 
 
 def _along_chains(contraction: Contraction, steps: Phasors, potential: Phasors) -> Phasors:

@@ -103,10 +103,9 @@ def price(chains: Chains, model: Estimate, tree: Tree, loop: Loop, length: int) 
     """Price every opening on the traced loop, the present one too. Return how many there are."""
     present = tree.opening[loop.ends[0] >> 1]
     present_cost, level = model.opening_cost[present], chains.opening_level[present]
-    count, impedance = 0, 0j
+    count = 0
     for place in range(length):
         chain = loop.ends[place] >> 1
-        impedance += model.impedance[chain]
         for opening in range(chains.first_opening[chain], chains.first_opening[chain + 1]):
             loop.openings[count], loop.places[count] = opening, place
             allowed = chains.opening_level[opening] == level
@@ -117,14 +116,15 @@ def price(chains: Chains, model: Estimate, tree: Tree, loop: Loop, length: int) 
         if weight == 0.0:
             continue
         loop_price, stiffness = _transmission_response(model, loop, step)
-        loop_rise, stiffness = 0j, stiffness + complex(impedance.real, impedance.real)
+        loop_rise = impedance = 0j
         for place in range(length):
             chain, sign = loop.ends[place] >> 1, 1.0 - 2.0 * (loop.ends[place] & 1)
-            z, current = model.impedance[chain], tree.current[step, chain]
+            z, current = model.impedance[step, chain], tree.current[step, chain]
+            impedance += z
             own = _scaled(current, 2.0 * z.real) - z.conjugate() * tree.adjoint[step, chain]
             loop_price += _scaled(model.price[step, chain] + own, sign)
             loop_rise += _scaled(model.rise[step, chain] - z * current, sign)
-        index = 0
+        index, stiffness = 0, stiffness + complex(impedance.real, impedance.real)
         for place in range(length):
             chain, sign = loop.ends[place] >> 1, 1.0 - 2.0 * (loop.ends[place] & 1)
             along_price, along_rise = _scaled(loop_price, sign), _scaled(loop_rise, sign)
@@ -147,7 +147,7 @@ def _transmission_response(model: Estimate, loop: Loop, step: int) -> tuple[comp
     on the transmission side to active (real part) and reactive (imaginary part) current."""
     drawing, relieved = model.source[loop.tops[0]], model.source[loop.tops[1]]
     price_change = resistance = 0j
-    for mode in range(model.modes.shape[1] if drawing != relieved else 0):
+    for mode in range(model.modes.shape[1] if drawing != relieved and model.upstream[step] else 0):
         across = model.modes[drawing, mode] - model.modes[relieved, mode]
         price_change += _by_parts(across, loop.modes[step, mode])
         resistance += _by_parts(across, across)
@@ -177,7 +177,9 @@ def reroute(model: Estimate, tree: Tree, loop: Loop, length: int, place: int, op
             sign = 1.0 - 2.0 * ((end ^ opened) & 1)
             tree.current[step, end >> 1] += _scaled(current, sign)
             tree.adjoint[step, end >> 1] += _scaled(adjoint, sign)
-        for mode in range(model.modes.shape[1] if drawing != relieved else 0):
+        for mode in range(
+            model.modes.shape[1] if drawing != relieved and model.upstream[step] else 0
+        ):
             across = model.modes[drawing, mode] - model.modes[relieved, mode]
             loop.modes[step, mode] += _by_parts(across, current)
     for index in range(length):

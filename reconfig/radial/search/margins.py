@@ -12,13 +12,14 @@ import numpy as np
 from reconfig.arrays import Floats, Ints, Phasors
 from reconfig.kernels import kernel
 from reconfig.radial.circuit import CLOSED, LOAD, State, Task, dot, square
-from reconfig.radial.flow.branches import branch_currents, rated_per_current
-from reconfig.radial.flow.newton import Flows
+from reconfig.radial.flow.branches import rated_per_current
 from reconfig.radial.flow.sensitivity import sensitivity
+from reconfig.radial.flow.solution import Flows, reduced
 from reconfig.radial.flow.violations import LOADING_WEIGHT, severity
 from reconfig.radial.search.chains import GROUND, Chains, Contraction
 from reconfig.radial.search.estimate import Segments, end_nodes
 from reconfig.radial.search.exchange import Tree
+from reconfig.radial.search.rows import Rows
 
 _MOST_WATCHED = 8  # per load step
 _WATCHED_MARGIN = 0.02  # as an excess: 0.02 pu of voltage, or 20 points of loading
@@ -26,7 +27,7 @@ _HARM_WEIGHT = 1000.0  # in violations
 
 
 class Band(NamedTuple):
-    """What one set of limits leaves free along the chains, with a row per load step."""
+    """What one set of limits leaves free along the chains, row by row."""
 
     current_max: Floats  # by segment
     vm_min: Floats  # by segment end, tightened for what hangs from the node there
@@ -34,8 +35,9 @@ class Band(NamedTuple):
 
 
 class Margins(NamedTuple):
-    """Two-dimensional arrays have a row per load step, except `watch_slope`."""
+    """Two-dimensional arrays have the rows of `rows.Rows`, except `watch_slope`."""
 
+    sum_row: Ints
     source: Phasors  # voltage by chain end
     impedance: Phasors  # by segment
     current: Phasors
@@ -55,7 +57,7 @@ def no_margins() -> Margins:
     """Return the margins of a search that ignores limits."""
     phasors = np.empty((0, 0), complex)
     watch = np.empty(0, np.int64), np.empty(0), np.empty(0), phasors
-    return Margins(phasors, np.empty(0, complex), phasors, phasors, _NO_BAND, _NO_BAND, *watch)
+    return Margins(watch[0], phasors, phasors, phasors, phasors, _NO_BAND, _NO_BAND, *watch)
 
 
 def margins(
@@ -63,30 +65,30 @@ def margins(
     contraction: Contraction,
     state: State,
     flows: list[Flows],
+    rows: Rows,
     segments: Segments,
     trust: float,
     shun_harm: bool,
 ) -> Margins:
     """Describe the limits near `state`. A search may use up the share `trust` of each margin."""
     limits, members, anchor = task.limits, contraction.members, contraction.anchor
-    vm, hanging = np.abs(segments.voltage), np.flatnonzero(anchor >= 0)
-    voltage = np.concatenate([step.voltage for step in flows])
-    current = branch_currents(task.circuit, state, voltage)
-    per_current = np.maximum(rated_per_current(task.circuit, voltage), 1e-9)
+    vm, hanging = np.abs(rows.voltage), np.flatnonzero(anchor >= 0)
 
     def usable(margin: Floats) -> Floats:
         return margin * np.where(np.isfinite(margin) & (margin > 0), trust, 1.0)
 
     def band(vm_min: Floats, vm_max: Floats, current_max: Floats) -> Band:
-        below, above = np.full_like(vm, np.inf), np.full_like(vm, np.inf)
-        for step in range(len(vm)):
-            np.minimum.at(below[step], anchor[hanging], (vm[step] - vm_min)[hanging])
-            np.minimum.at(above[step], anchor[hanging], (vm_max - vm[step])[hanging])
-        spare = (current_max / per_current - np.abs(current)).reshape(len(vm), -1, 2).min(axis=2)
+        below, above = (
+            reduced(np.minimum, room[:, hanging], anchor[hanging], len(anchor), np.inf)
+            for room in rows.voltage_room(vm_min, vm_max)
+        )
         # Parallel branches share a change in proportion to their admittance.
         branch, starts = members.indices, members.indptr[:-1]
-        spare = spare[:, branch] / np.abs(task.circuit.series[2 * branch])
-        spare = np.minimum.reduceat(spare, starts, axis=1) / np.abs(segments.impedance)
+        admittance, room = np.abs(rows.admittance(branch)), rows.current_room(current_max)
+        spare = np.full_like(admittance, np.inf)
+        np.divide(room[:, branch], admittance, out=spare, where=admittance > 0)
+        spare = np.minimum.reduceat(spare, starts, axis=1)
+        np.divide(spare, np.abs(segments.impedance), out=spare, where=np.isfinite(spare))
         node = contraction.chains.segment_node
         return Band(
             np.ascontiguousarray(np.maximum(np.abs(segments.current) + usable(spare), 1e-12)),
@@ -94,12 +96,11 @@ def margins(
             np.ascontiguousarray((vm + usable(above))[:, node]),
         )
 
-    watch_step, excess, harm_margin, slope = _watch(
-        task, contraction, state, flows, segments, current * per_current
-    )
+    watch_step, excess, harm_margin, slope = _watch(task, contraction, state, flows, rows)
     excess = -usable(-excess)
     return Margins(
-        np.ascontiguousarray(segments.voltage[:, end_nodes(contraction)]),
+        rows.sum_row,
+        np.ascontiguousarray(rows.voltage[:, end_nodes(contraction)]),
         segments.impedance,
         segments.current,
         segments.rise,
@@ -117,8 +118,7 @@ def _watch(
     contraction: Contraction,
     state: State,
     flows: list[Flows],
-    segments: Segments,
-    current: Phasors,
+    rows: Rows,
 ) -> tuple[Ints, Floats, Floats, Phasors]:
     circuit, limits, graph = task.circuit, task.limits, task.circuit.graph
     branches = np.flatnonzero(
@@ -127,11 +127,15 @@ def _watch(
     at_ground = contraction.chains.graph.node == GROUND
     end_node = end_nodes(contraction)
     watched = []
-    for step, flow in enumerate(flows):
+    # With phases, the transmission side's limits are left to the best-first search.
+    for step, flow in enumerate(flows if circuit.phases is None else ()):
+        current = rows.end_current[step] * np.maximum(
+            rated_per_current(circuit, flow.voltage)[0], 1e-9
+        )
         voltage, nodes = flow.voltage[0], np.flatnonzero(task.upstream & (flow.kind == LOAD))
         low = limits.vm_min[nodes] - np.abs(voltage[nodes])
         high = np.abs(voltage[nodes]) - limits.vm_max[nodes]
-        loading = (np.abs(current[step]) / limits.current_max).reshape(-1, 2)[branches]
+        loading = (np.abs(current) / limits.current_max).reshape(-1, 2)[branches]
         excess = np.concatenate([np.maximum(low, high), LOADING_WEIGHT * (loading.max(axis=1) - 1)])
         nearest = np.argsort(-excess, kind="stable")[:_MOST_WATCHED]
         for index in nearest[excess[nearest] > -_WATCHED_MARGIN]:
@@ -143,14 +147,14 @@ def _watch(
                 spare = limits.vm_ceiling[here] - vm if rising else vm - limits.vm_floor[here]
             else:
                 end = 2 * branches[index - len(nodes)] + loading[index - len(nodes)].argmax()
-                direction = current[step, end] / np.abs(current[step, end])
+                direction = current[end] / np.abs(current[end])
                 pull = LOADING_WEIGHT / limits.current_max[end] * direction
-                spare = abs(pull) * (limits.current_ceiling[end] - np.abs(current[step, end]))
+                spare = abs(pull) * (limits.current_ceiling[end] - np.abs(current[end]))
                 turns = np.array([1 / circuit.ratio[end >> 1], 1])
                 pull *= (circuit.series[end] * turns[end & 1].conjugate()).conjugate()
                 gradient[graph.node[end]] = pull * turns[end & 1].conjugate()
                 gradient[graph.node[end ^ 1]] = -pull * turns[1 - (end & 1)].conjugate()
-            slope = (sensitivity(flow, gradient) * segments.turn[step])[end_node] * at_ground
+            slope = (sensitivity(flow, gradient) * rows.turn[step])[end_node] * at_ground
             watched.append((step, excess[index], spare, slope[::2] - slope[1::2]))
     steps, excesses, spares, slopes = zip(*watched, strict=True) if watched else 4 * [()]
     return (
@@ -178,6 +182,9 @@ def feeder_violation(
     """Return the violation in all that the ground feeds through chain end `top`, and its size."""
     violation, size = 0.0, 0
     for step in range(len(limits.source)):
+        summed = limits.sum_row[step]
+        if summed == step:
+            continue
         stack[0], voltages[0], height = top, limits.source[step, top], 1
         while height:
             height -= 1
@@ -190,7 +197,9 @@ def feeder_violation(
                 stop = chains.opening_segment[tree.opening[chain]]
             shift = tree.current[step, chain]
             for segment in range(start, stop, 1 - 2 * backward):
-                rise = limits.rise[step, segment] - limits.impedance[segment] * shift
+                rise = limits.rise[step, segment] - limits.impedance[step, segment] * shift
+                if summed >= 0:
+                    rise -= limits.impedance[summed, segment] * tree.current[summed, chain]
                 voltage = voltage - rise if backward else voltage + rise
                 vm, far = np.sqrt(square(voltage)), 2 * segment + 1 - backward
                 flow = square(limits.current[step, segment] + shift)

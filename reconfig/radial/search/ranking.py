@@ -7,7 +7,7 @@ import numpy as np
 from reconfig.arrays import Flags, Floats
 from reconfig.kernels import kernel
 from reconfig.radial.circuit import State, Task
-from reconfig.radial.flow.newton import Flows
+from reconfig.radial.flow.solution import Flows
 from reconfig.radial.flow.violations import LEAST_VIOLATION
 
 WITHIN_LIMITS, HARMLESS, HARMFUL, UNUSABLE = range(4)

@@ -11,7 +11,8 @@ import numpy as np
 from reconfig.cores import usable_cores
 from reconfig.radial import forest
 from reconfig.radial.circuit import Loads, State, Task
-from reconfig.radial.flow.newton import Flows, extremes, power_flow
+from reconfig.radial.flow.newton import power_flow
+from reconfig.radial.flow.solution import Flows, extremes
 from reconfig.radial.search import bestfirst
 from reconfig.radial.search.ranking import (
     HARMFUL,

@@ -7,13 +7,14 @@ import numpy as np
 
 from reconfig.arrays import Flags, Floats, Ints
 from reconfig.radial.circuit import CLOSED, Limits, State, Task, group_starts, operation_count
-from reconfig.radial.flow.newton import Flows
+from reconfig.radial.flow.solution import Flows
 from reconfig.radial.search import anneal, exchange, trial
 from reconfig.radial.search.chains import GROUND, contract
 from reconfig.radial.search.coupling import couple
 from reconfig.radial.search.estimate import estimate, source_rows
 from reconfig.radial.search.margins import margins, no_margins
 from reconfig.radial.search.ranking import Prices, Rank, rank_of
+from reconfig.radial.search.rows import Operators, PhaseRows, Rows
 
 _LARGEST_GROUP = 72
 _BASE_WORK = 8_000_000
@@ -42,6 +43,8 @@ class Exchanger:
         self._random = np.random.default_rng(seed)
         self._contraction = contract(task)
         self._coupling = couple(task)
+        phases = task.circuit.phases
+        self._operators = None if phases is None else Operators(task, phases)
         self._region = self._joined_by_transmission()
         self._troubled = np.zeros(len(self._contraction.region), bool)
         self._budgeted = task.max_operations < task.operations.max(axis=1).sum()
@@ -65,15 +68,20 @@ class Exchanger:
         Return the new state, and the mean gain that is expected of each tie that moved.
         """
         task, contraction, prices = self._task, self._contraction, self._prices
-        model, segments = estimate(
-            task, contraction, self._coupling, state, flows, prices.operation
+        rows = (
+            Rows(task, state, flows)
+            if self._operators is None
+            else PhaseRows(task, state, flows, self._operators)
         )
+        model, segments = estimate(task, contraction, self._coupling, state, rows, prices.operation)
         limits = no_margins()
         if kind.limits is not None:
             task = task._replace(limits=kind.limits)
         if kind.trust is not None:
-            limits = margins(task, contraction, state, flows, segments, kind.trust, kind.shun_harm)
-        start = exchange.plant(contraction, state, len(flows))
+            limits = margins(
+                task, contraction, state, flows, rows, segments, kind.trust, kind.shun_harm
+            )
+        start = exchange.plant(contraction, state, len(rows.weight))
         model.opening_cost[start.opening[start.opening >= 0]] -= kind.inertia
         # A switching budget or a transmission limit is shared, so it joins all regions into one.
         joined = self._budgeted or len(limits.watch_step) > 0

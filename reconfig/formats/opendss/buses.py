@@ -1,0 +1,96 @@
+"""The buses of a circuit: their base voltages, places and solved voltages."""
+
+from collections import defaultdict, deque
+from typing import NamedTuple
+
+import numpy as np
+
+from reconfig.formats.opendss.capture import Captured
+from reconfig.formats.opendss.engine import Engine
+
+PHASE_NODES = (1, 2, 3)
+_DEAD_PU = 0.1
+_FAR_OFF = 0.12
+
+Neighbours = dict[str, list[tuple[str, float]]]  # each with its winding's rating, or 0
+
+
+class Bus(NamedTuple):
+    base_kv: float  # line to line; 0 where the script gives none
+    place: tuple[float, float] | None
+    volts: float  # the mean over its phases, to ground
+
+    @property
+    def vm_pu(self) -> float:
+        return self.volts * 3**0.5 / (1e3 * self.base_kv)
+
+
+def read_buses(dss: Engine) -> dict[str, Bus]:
+    volts = defaultdict(list)
+    for node, magnitude in zip(dss.Circuit.AllNodeNames(), dss.Circuit.AllBusVMag(), strict=True):
+        if node.endswith((".1", ".2", ".3")) and 0 < magnitude < np.inf:
+            volts[node[:-2].lower()].append(magnitude)
+    buses, bus = {}, dss.Bus
+    for index, name in enumerate(map(str.lower, dss.Circuit.AllBusNames())):
+        dss.Circuit.SetActiveBusi(index)
+        place = (bus.X(), bus.Y()) if bus.Coorddefined() else None
+        mean = sum(volts[name]) / max(len(volts[name]), 1)
+        buses[name] = Bus(float(f"{bus.kVBase() * 3**0.5:.12g}"), place, mean)
+    return buses
+
+
+def split(spec: str) -> tuple[str, list[int]]:
+    """Return a terminal's bus, and the phases that it is connected to."""
+    bus, *nodes = spec.split(".")
+    return bus, [node for node in map(int, nodes) if node in PHASE_NODES]
+
+
+def winding_kv(facts: dict, winding: int) -> float:
+    """Return the line-to-line voltage of a system on which a winding runs at its rating."""
+    to_ground = facts["phases"] == 1 and len(split(facts["buses"][winding])[1]) < 2
+    return float(facts["kv"][winding] * (3**0.5 if to_ground else 1))
+
+
+def with_bases(buses: dict[str, Bus], captured: list[Captured]) -> tuple[dict[str, Bus], list[str]]:
+    """Give every bus a base voltage. Return too the live buses where the script's would not do.
+
+    OpenDSS picks the nearest of the bases that a script lists, however far off that is, and what
+    it picks for a dead bus means nothing.
+    """
+    beside: Neighbours = defaultdict(list)
+    sources = {}
+    for element, facts in captured:
+        names = [spec.split(".", 1)[0] for spec in facts.get("buses", ())]
+        for number, name in enumerate(names):
+            buses.setdefault(name, Bus(0.0, None, 0.0))
+            if number:
+                rated = winding_kv(facts, number) if "xsc" in facts else 0.0
+                beside[names[0]].append((name, rated))
+                beside[name].append((names[0], rated and winding_kv(facts, 0)))
+        if element.kind == "vsource":
+            sources[names[0]] = facts["basekv"] * (3**0.5 if facts["phases"] == 1 else 1)
+
+    known, unfit = {}, []
+    for name, rated_kv in _spread(sources, beside).items():
+        bus = buses[name]
+        on_rating = bus._replace(base_kv=rated_kv).vm_pu
+        if on_rating > _DEAD_PU:
+            near = abs(bus.base_kv / rated_kv - 1) < _FAR_OFF
+            fits = near or (bus.base_kv and abs(bus.vm_pu - 1) < abs(on_rating - 1))
+            known[name] = bus.base_kv if fits else rated_kv
+            unfit += [] if fits else [name]
+    known = _spread(sources | known, beside)
+    usual = float(np.median(list(known.values()) or [1.0]))
+    return {n: b._replace(base_kv=known.get(n, usual)) for n, b in buses.items()}, unfit
+
+
+def _spread(known: dict[str, float], beside: Neighbours) -> dict[str, float]:
+    """Carry base voltages along lines, and through transformers by their ratings."""
+    known, pending = dict(known), deque(known)
+    while pending:
+        here = pending.popleft()
+        for name, rated_kv in beside[here]:
+            if name not in known:
+                known[name] = float(f"{rated_kv:.4g}") if rated_kv else known[here]
+                pending.append(name)
+    return known

@@ -1,0 +1,301 @@
+"""From a solved engine to elements that stand on their own.
+
+Lines, transformers and loads are restated from what the engine computed, so that line codes,
+geometries, allocation factors and load shapes need not be kept. The rest is as the engine saves it.
+"""
+
+import re
+from collections.abc import Iterator
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reconfig.arrays import Ints
+from reconfig.formats.opendss import stored
+from reconfig.formats.opendss.engine import Engine, admittance, phasors
+from reconfig.formats.opendss.stored import Element
+
+_SAVE_AS_ONE_TEXT = 8 | 16 | 32 | 64 | 128 | 512  # DSSSaveFlags
+_DEFINITION = re.compile(r'^(?:New|Edit) "([^".]+)\.([^"]+)"(.*)', re.MULTILINE)
+_PROPERTY = re.compile(r"""([^\s=]+)=(?:\[([^\]]*)\]|\(([^)]*)\)(?!\S)|"([^"]*)"|(\S*))""")
+_SHAPES = ("daily", "yearly", "duty", "tdaily", "tyearly", "tduty")
+_SHAPE_VALUES = {"loadshape": ("mult", "qmult"), "tshape": ("temp",), "priceshape": ("price",)}
+_LOAD_KEYS = ("conn", "kv", "model", "vminpu", "vmaxpu", "vlowpu", "cvrwatts", "cvrvars", "zipv")
+_WINDING_KEYS = ("rneut", "xneut", "maxtap", "mintap", "numtaps")
+_TRANSFORMER_KEYS = ("xscarray", "%noloadloss", "%imag", "ppm_antifloat", "leadlag", "normhkva")
+_KM_PER_UNIT = (1.0, 1.609344, 0.3048, 1.0, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6)
+_FIXED_REACTIVE_MODELS = (6, 7)
+
+
+class Captured(NamedTuple):
+    """An element, and what the tables need to know of it besides."""
+
+    element: Element
+    facts: dict[str, Any]
+
+
+def saved_elements(dss: Engine) -> dict[str, Element]:
+    """Return every object with the properties that the script gave it."""
+    elements = {}
+    for kind, name, rest in _DEFINITION.findall(dss.Circuit.Save("", _SAVE_AS_ONE_TEXT)):
+        given = _PROPERTY.findall(rest)
+        properties = tuple((key.lower(), "".join(value).strip(" ,")) for key, *value in given)
+        element = Element(kind.lower(), name.lower(), properties)
+        elements[element.full_name] = element
+    return elements
+
+
+def is_enabled(element: Element) -> bool:
+    return element.get("enabled", "yes")[:1].lower() in "yt"
+
+
+def _buses(dss: Engine) -> list[str]:
+    """Spell the active element's buses with the node of each conductor."""
+    active = dss.CktElement
+    nodes, count = active.NodeOrder(), active.NumConductors()
+    return [
+        ".".join([spec.split(".")[0].lower(), *map(str, nodes[at * count : (at + 1) * count])])
+        for at, spec in enumerate(active.BusNames())
+    ]
+
+
+def _opened(dss: Engine) -> tuple[tuple[int, int], ...]:
+    active, opened = dss.CktElement, []
+    for terminal in range(1, active.NumTerminals() + 1):
+        if active.IsOpen(terminal, 0):
+            phases = range(1, active.NumPhases() + 1)
+            some = [phase for phase in phases if active.IsOpen(terminal, phase)]
+            opened += [(terminal, 0)] if len(some) == len(phases) else [(terminal, k) for k in some]
+    return tuple(opened)
+
+
+def others(dss: Engine, saved: dict[str, Element], timed: bool) -> Iterator[Captured]:
+    """Capture all but lines, transformers and loads, as solved. Only a `timed` run needs shapes."""
+    for element in saved.values():
+        kind = element.kind
+        if kind not in stored.KINDS or kind in ("line", "transformer", "load"):
+            continue
+        if not is_enabled(element):
+            continue
+        properties = tuple(
+            (key, value)
+            for key, value in element.properties
+            if not stored.BARRED.fullmatch(key) and (timed or key not in _SHAPES)
+        )
+        element = element._replace(properties=properties)
+        if kind in stored.CONTROLS:
+            yield Captured(element, {})
+        if kind in (*stored.CURVES, *stored.CONTROLS):
+            continue
+        dss.Circuit.SetActiveElement(element.full_name)
+        yield _as_solved(dss, element._replace(opened=_opened(dss)))
+
+
+def curves(dss: Engine, saved: dict[str, Element], named: set[str]) -> Iterator[Captured]:
+    """Capture the curves that are `named`. Of a shape in time only the present value is kept."""
+    value = dss.Properties.Value
+    for element in saved.values():
+        if element.kind not in stored.CURVES or element.name not in named:
+            continue
+        dss.Circuit.SetActiveClass(element.kind)
+        dss.ActiveClass.Name(element.name)
+        if element.kind == "xycurve":
+            keys = ("npts", "xarray", "yarray", "xshift", "yshift", "xscale", "yscale")
+            given = {key: value(key).strip("[], ") for key in keys}
+            element = element._replace(properties=()).having(**given)
+        elif element.kind in _SHAPE_VALUES:
+            given = {"npts": "1", "interval": "1"}
+            given |= {"useactual": value("useactual")} if element.kind == "loadshape" else {}
+            given |= {
+                k: _at_present(dss, points) for k, points in _points(dss, element.kind).items()
+            }
+            element = element._replace(properties=()).having(**given)
+        yield Captured(element, {})
+
+
+def _points(dss: Engine, kind: str) -> dict[str, list[float]]:
+    points = {key: numbers(dss.Properties.Value(key)) for key in _SHAPE_VALUES[kind]}
+    return {key: values for key, values in points.items() if values}
+
+
+def _at_present(dss: Engine, values: list[float]) -> str:
+    hour, interval = dss.Solution.DblHour(), float(dss.Properties.Value("interval"))
+    if interval > 0:
+        return str(values[(round(hour / interval) - 1) % len(values)])
+    hours = numbers(dss.Properties.Value("hour"))
+    return str(np.interp(hour % hours[-1] if hour > hours[-1] else hour, hours, values))
+
+
+def _as_solved(dss: Engine, element: Element) -> Captured:
+    active, value, buses = dss.CktElement, dss.Properties.Value, _buses(dss)
+    facts: dict[str, Any] = {"buses": buses, "phases": active.NumPhases()}
+    if element.kind == "vsource":
+        facts |= {key: float(value(key)) for key in ("pu", "angle", "basekv")}
+        element = element.having(bus1=buses[0], bus2=buses[1])
+    elif element.kind == "autotrans":
+        facts |= _nameplate(dss) | {"kv": numbers(value("kvs")), "tap": numbers(value("taps"))}
+        facts |= {"kva": numbers(value("kvas")), "%r": numbers(value("%rs")), "shift": 0.0}
+        element = element.having(taps=value("taps").strip("[], "))
+    elif element.kind in stored.BRANCHES:
+        facts["admittance"] = admittance(dss)
+        if element.kind == "capacitor":
+            states = numbers(value("states"))
+            facts |= {"kvar": numbers(value("kvar")), "kv": float(value("kv"))}
+            # The number of steps says how to read the other values.
+            rest = tuple(pair for pair in element.properties if pair[0] != "numsteps")
+            element = element._replace(properties=(("numsteps", str(len(states))), *rest))
+            element = element.having(states=" ".join(f"{state:.0f}" for state in states))
+            facts["states"] = [0.0] * len(states) if element.opened else states
+        if buses[-1].split(".")[0] != buses[0].split(".")[0]:
+            element = element.having(bus1=buses[0], bus2=buses[1])
+    else:
+        facts["drawn_kva"] = complex(np.nan_to_num(phasors(active.Powers()).sum()))
+        element = element.having(bus1=buses[0])
+        if element.kind == "storage":
+            element = element.having(kwhstored=value("kwhstored"), state=value("state"))
+    return Captured(element, facts)
+
+
+def numbers(text: str) -> list[float]:
+    return [float(number) for number in re.findall(r"[^\s,\[\]()|]+", text)]
+
+
+def _nameplate(dss: Engine) -> dict[str, Any]:
+    value = dss.Properties.Value
+    facts = {key: float(value(key)) for key in ("%noloadloss", "%imag", "normhkva")}
+    return facts | {"xsc": numbers(value("xscarray"))}
+
+
+def transformers(dss: Engine, saved: dict[str, Element]) -> Iterator[Captured]:
+    unit, value = dss.Transformers, dss.Properties.Value
+    for _ in unit:
+        name, buses, phases = unit.Name().lower(), _buses(dss), dss.CktElement.NumPhases()
+        given = saved[f"transformer.{name}"]
+        facts: dict[str, Any] = _nameplate(dss)
+        facts |= {"buses": buses, "phases": phases, **_reliability(dss, given)}
+        properties: list[tuple[str, object]] = [("phases", phases), ("windings", len(buses))]
+        windings = []
+        for number, bus in enumerate(buses, 1):
+            unit.Wdg(number)
+            winding = {"conn": "delta" if unit.IsDelta() else "wye", "kv": unit.kV()}
+            winding |= {"kva": unit.kVA(), "tap": unit.Tap(), "%r": float(value("%r"))}
+            windings.append(winding)
+            rest = unit.Rneut(), unit.Xneut(), unit.MaxTap(), unit.MinTap(), unit.NumTaps()
+            properties += [("wdg", number), ("bus", bus), *winding.items()]
+            properties += zip(_WINDING_KEYS, rest, strict=True)
+        facts |= {key: [winding[key] for winding in windings] for key in windings[0]}
+        facts["shift"] = 30.0 if value("leadlag").lower() in ("lag", "ansi") else -30.0
+        # Setting one winding's rating sets the others', so they are set once more together.
+        properties.append(("kvas", " ".join(map(str, facts["kva"]))))
+        properties += [(key, value(key).strip("[], ")) for key in _TRANSFORMER_KEYS]
+        text = tuple((key, str(setting)) for key, setting in properties)
+        yield Captured(Element("transformer", name, text, _opened(dss)), facts)
+
+
+def _reliability(dss: Engine, given: Element) -> dict[str, float]:
+    """Return the permanent failures a year, per unit of a line's length, and the repair time."""
+    facts, value = {}, dss.Properties.Value
+    if given.get("faultrate") or given.get("pctperm"):
+        facts["failure_rate"] = float(value("faultrate")) * float(value("pctperm")) / 100
+    if given.get("repair"):
+        facts["repair_h"] = float(value("repair"))
+    return facts
+
+
+def load_powers_kw(dss: Engine) -> dict[str, float]:
+    """Return each load's solved power, in kW."""
+    return {load.Name().lower(): sum(dss.CktElement.Powers()[::2]) for load in dss.Loads}
+
+
+def close_lines(dss: Engine, saved: dict[str, Element]) -> dict[str, tuple[tuple[int, int], ...]]:
+    """Close every line, so that each has a matrix. Return where those that were open were so.
+
+    Terminal 0 stands for a disabled line.
+    """
+    opened = {line.Name().lower(): _opened(dss) for line in dss.Lines}
+    for element in saved.values():
+        if element.kind == "line" and element.name not in opened:
+            opened[element.name] = ((0, 0),)
+    for name, places in opened.items():
+        if places:
+            line = f'"line.{name}"'
+            dss.Text.Commands([f"Edit {line} enabled=yes", f"Close {line} 1", f"Close {line} 2"])
+    # Only a change of frequency has every matrix computed anew, the loads' for the present hour.
+    frequency_hz = dss.Solution.Frequency()
+    dss.Solution.Frequency(frequency_hz + 1)
+    dss.Solution.Frequency(frequency_hz)
+    dss.Solution.BuildYMatrix(2, True)
+    return opened
+
+
+def lines(
+    dss: Engine, saved: dict[str, Element], opened: dict[str, tuple[tuple[int, int], ...]]
+) -> Iterator[Captured]:
+    nf_per_siemens = 1e9 / (2 * np.pi * dss.Solution.Frequency())
+    for line in dss.Lines:
+        name, buses, matrix = line.Name().lower(), _buses(dss), admittance(dss)
+        count, places = len(matrix) // 2, opened[name]
+        series = -matrix[:count, count:]
+        impedance = 1 / series if count == 1 else np.linalg.inv(series)
+        charging = 2 * (matrix[:count, :count] - series).imag
+        charging[np.abs(charging) < 1e-13 * np.abs(series[0, 0])] = 0  # rounding
+        # A line with some conductors open is a line of the others.
+        kept = [k for k in range(count) if all(k + 1 != conductor for _, conductor in places)]
+        if 0 < len(kept) < count:
+            impedance, charging = impedance[np.ix_(kept, kept)], charging[np.ix_(kept, kept)]
+            buses = [".".join(np.array(bus.split("."))[[0, *np.add(kept, 1)]]) for bus in buses]
+        places = tuple(place for place in places if not place[1]) if kept else ((1, 0),)
+        properties = (
+            *(("phases", str(len(impedance))), ("bus1", buses[0]), ("bus2", buses[1])),
+            *(("rmatrix", _triangle(impedance.real)), ("xmatrix", _triangle(impedance.imag))),
+            *(
+                ("cmatrix", _triangle(charging * nf_per_siemens)),
+                ("normamps", str(line.NormAmps())),
+            ),
+        )
+        given = saved[f"line.{name}"]
+        facts = _reliability(dss, given) | {
+            "buses": buses,
+            "impedance": impedance,
+            "capacitance_nf": charging * nf_per_siemens,
+            "length": line.Length(),
+            "km_per_unit": _KM_PER_UNIT[line.Units()],
+            "normamps": line.NormAmps(),
+            "switch": line.IsSwitch(),
+            "partly_open": 0 < len(kept) < count,
+        }
+        yield Captured(Element("line", name, properties, places), facts)
+
+
+def _triangle(matrix: np.ndarray) -> str:
+    pattern, places = _triangle_layout(len(matrix))
+    return pattern % tuple(matrix.take(places).tolist())
+
+
+@cache
+def _triangle_layout(size: int) -> tuple[str, Ints]:
+    pattern = "|".join(" ".join(["%.12g"] * count) for count in range(1, size + 1))
+    return pattern, np.flatnonzero(np.tri(size))
+
+
+def loads(dss: Engine, saved: dict[str, Element]) -> Iterator[Captured]:
+    """A load's matrix holds its rated power at this hour, with every multiplier applied."""
+    multiplier = dss.Solution.LoadMult()
+    for load in dss.Loads:
+        given, phases = saved[f"load.{load.Name().lower()}"], load.Phases()
+        matrix, bus, delta = dss.CktElement.YPrim(), _buses(dss)[0], load.IsDelta()
+        other = 2 * (1 if delta else phases)
+        volts = 1e3 * load.kV() / (3**0.5 if phases in (2, 3) and not delta else 1)
+        kva = complex(-matrix[other], matrix[other + 1]) * phases * volts**2 / 1e3
+        kw, kvar = (float(f"{part:.12g}") + 0.0 for part in (kva.real, kva.imag))
+        if load.Model() in _FIXED_REACTIVE_MODELS:
+            kvar = load.kvar()
+        kept = [pair for pair in given.properties if pair[0] in (*_LOAD_KEYS, "rneut", "xneut")]
+        properties = (("phases", str(phases)), ("bus1", bus), *kept, ("status", "fixed"))
+        element = Element("load", given.name, properties, _opened(dss)).having(kw=kw, kvar=kvar)
+        facts = {"buses": [bus], "kva": complex(kw, kvar), "model": load.Model()}
+        facts["scaling"] = multiplier if multiplier and not load.Status() else 1.0
+        if given.get("numcust"):
+            facts["customers"] = load.NumCust()
+        yield Captured(element, facts)

@@ -1,0 +1,83 @@
+"""OpenDSS engines of our own, so that a user's work in OpenDSSDirect.py is left alone."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from reconfig.arrays import Phasors
+from reconfig.errors import InputError
+
+Engine = Any  # an OpenDSSDirect context
+
+UNSETTLED = 485  # the engine's number for controls that never come to rest
+_PRECISION = "Set MaxIterations=1000 MaxControlIter=200 Tolerance=1e-6"
+_idle: list[Engine] = []  # a context is never freed, so each is used again
+
+
+def acquire() -> Engine:
+    try:
+        import opendssdirect
+    except ImportError as error:
+        raise InputError(
+            "OpenDSS circuits need an extra: pip install 'grid-reconfig[opendss]'."
+        ) from error
+    try:
+        dss = _idle.pop()
+    except IndexError:
+        # Unless this is barred first, a new context changes the process's working directory.
+        opendssdirect.Basic.AllowChangeDir(False)
+        dss = opendssdirect.NewContext()
+    for permission in ("AllowChangeDir", "AllowDOScmd", "AllowEditor", "AllowForms"):
+        getattr(dss.Basic, permission)(False)
+    dss.Text.Command("Set DefaultBaseFrequency=60")
+    return dss
+
+
+def release(dss: Engine) -> None:
+    dss.Text.Command("Clear")
+    _idle.append(dss)
+
+
+@contextmanager
+def borrowed() -> Iterator[Engine]:
+    dss = acquire()
+    yield dss
+    release(dss)  # not after an error, which may have left it in any state
+
+
+def engine_error() -> type[Exception]:
+    import opendssdirect
+
+    return opendssdirect.DSSException
+
+
+def complaint(error: Exception) -> str:
+    return re.sub(r"^\(#\d+\) ", "", " ".join(str(error).split()))[:300].rstrip(".")
+
+
+def be_precise(dss: Engine) -> None:
+    """The engine's usual tolerance blurs the differences between close states."""
+    dss.Text.Command(_PRECISION)
+
+
+def solve(dss: Engine) -> bool:
+    """Solve at the present time of day. Return whether the flow and the controls settled."""
+    try:
+        dss.Solution.SolveSnap()
+    except engine_error():
+        return False
+    return bool(dss.Solution.Converged() and np.isfinite(dss.Circuit.Losses()[0]))
+
+
+def phasors(pairs: list[float]) -> Phasors:
+    return np.array(pairs, float).view(complex) if len(pairs) > 1 else np.empty(0, complex)
+
+
+def admittance(dss: Engine) -> Phasors:
+    """Return the active element's matrix in siemens, by conductor of each terminal in turn."""
+    values = phasors(dss.CktElement.YPrim())
+    size = round(len(values) ** 0.5)
+    return values.reshape(size, size).T

@@ -1,0 +1,164 @@
+"""An OpenDSS script as a pandapower network that carries the whole circuit with it."""
+
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pandapower as pp
+
+from reconfig.errors import counted, listing
+from reconfig.formats.notes import add_note
+from reconfig.formats.opendss import capture, edits, engine, stored, tables
+from reconfig.formats.opendss.buses import Bus, read_buses, split, with_bases
+from reconfig.formats.opendss.capture import Captured
+from reconfig.formats.opendss.engine import Engine
+from reconfig.formats.opendss.script import run_script
+from reconfig.formats.opendss.stored import Description, Element
+
+_UNMODELLED = (
+    *("upfc", "upfccontrol", "espvlcontrol", "gicline", "gictransformer", "gicsource"),
+    "vsconverter",
+)
+_DEVICE_TYPES = {"relay": "CB", "recloser": "CB"}
+_AGREEMENT = 2e-4
+_SECONDARY_KV = 1.0
+_SERVICE_VM_MIN_PU = 0.867  # 104 V of 120
+
+
+def read_dss(path: Path) -> pp.pandapowerNet:
+    with engine.borrowed() as dss:
+        notes = run_script(dss, path)
+        options = _options(dss, notes)
+        engine.be_precise(dss)
+        loss_kw = _solved_loss_kw(dss)
+        frequency_hz, saved = dss.Solution.Frequency(), capture.saved_elements(dss)
+        buses, captured = _capture(dss, saved, options["mode"].lower() != "snap")
+        buses, unrated = with_bases(buses, captured)
+
+        net, rows = tables.balanced_network(
+            buses, captured, frequency_hz, _switches(captured, saved)
+        )
+        elements = {element.full_name: element for element, _ in captured}
+        description = Description(frequency_hz, options, elements, rows, edits.snapshot(net))
+        stored.check(description)
+        flaw = _unmodelled(saved) or _flaw(dss, description, loss_kw)
+        if flaw and len(net.sgen):
+            stored.store(net, held := description._replace(generation_held=True))
+            if not (_unmodelled(saved) or _flaw(dss, edits.edited(net)[0], loss_kw)):
+                description, flaw = held, ""
+                notes.append("Generators, PV systems and storage are held at their solved power.")
+    stored.store(net, description._replace(flaw=flaw))
+    if flaw:
+        notes.append(f'Only model="balanced" can solve this circuit, and only roughly: {flaw}.')
+    if unrated:
+        notes.append(
+            f"The script gives bus {listing(unrated)} no base voltage that fits, so the ratings of "
+            "the sources and transformers stand in."
+        )
+    if faults := [name for name in elements if name.startswith("fault.")]:
+        notes.append(f"The script leaves {listing(faults)} in the circuit, so it is solved too.")
+    if partly := [element.name for element, facts in captured if facts.get("partly_open")]:
+        notes.append(f"Line {listing(partly)} is open on some of its phases only, and stays so.")
+    for note in (*notes, *_limit_secondaries(net, captured)):
+        add_note(net, note)
+    return net
+
+
+def _solved_loss_kw(dss: Engine) -> float:
+    return dss.Circuit.Losses()[0] / 1e3 if engine.solve(dss) else np.nan
+
+
+def _options(dss: Engine, notes: list[str]) -> dict[str, str]:
+    def setting(name: str) -> str:
+        dss.Text.Command(f"Get {name}")
+        return str(dss.Text.Result()).strip()
+
+    if (mode := setting("mode")).lower() not in stored.STEADY_MODES:
+        notes.append(f"The script ends in the mode {mode}; the circuit is solved as a snapshot.")
+        dss.Text.Command("Set Mode=Snap")
+    return {name: setting(name) for name in stored.OPTIONS}
+
+
+def _capture(
+    dss: Engine, saved: dict[str, Element], timed: bool
+) -> tuple[dict[str, Bus], list[Captured]]:
+    buses, drawn_kw = read_buses(dss), capture.load_powers_kw(dss)
+    captured = list(capture.others(dss, saved, timed))
+    named = {value.lower() for element, _ in captured for _, value in element.properties}
+    captured += [*capture.curves(dss, saved, named), *capture.transformers(dss, saved)]
+    opened = capture.close_lines(dss, saved)
+    captured += [*capture.lines(dss, saved, opened), *capture.loads(dss, saved)]
+    for element, facts in captured:
+        if element.kind == "load":
+            bus = buses[split(facts["buses"][0])[0]]
+            vm_pu = bus.vm_pu if bus.base_kv else 1.0
+            facts["impedance_share"] = tables.impedance_share(facts, drawn_kw[element.name], vm_pu)
+    order = {name: place for place, name in enumerate(saved)}
+    # Whatever an element refers to comes before it.
+    captured.sort(key=lambda c: (_stage(c.element), order[c.element.full_name]))
+    used = {spec.split(".", 1)[0] for _, facts in captured for spec in facts.get("buses", ())}
+    present = edits.without_orphans({element.full_name: element for element, _ in captured}, saved)
+    kept = [
+        Captured(present[e.full_name], facts) for e, facts in captured if e.full_name in present
+    ]
+    return {n: b for n, b in buses.items() if n in used}, kept
+
+
+def _stage(element: Element) -> int:
+    return (element.kind not in stored.CURVES) + (element.kind in stored.CONTROLS)
+
+
+def _switches(captured: list[Captured], saved: dict[str, Element]) -> dict[str, str]:
+    """Return the lines that are switches, each with pandapower's type if the script implies one."""
+    switches = {element.name: "" for element, facts in captured if facts.get("switch")}
+    for control in filter(capture.is_enabled, saved.values()):
+        if control.kind in ("swtcontrol", *_DEVICE_TYPES):
+            target = control.get("switchedobj") or control.get("monitoredobj")
+            kind, _, name = target.lower().partition(".")
+            if kind == "line" and control.kind == "swtcontrol":
+                switches.setdefault(name, "")
+            elif kind == "line" and name in switches:
+                switches[name] = _DEVICE_TYPES[control.kind]
+    return switches
+
+
+def _unmodelled(saved: dict[str, Element]) -> str:
+    odd = [e.full_name for e in saved.values() if e.kind in _UNMODELLED and capture.is_enabled(e)]
+    return f"{listing(odd)} has no counterpart in the model" if odd else ""
+
+
+def _flaw(dss: Engine, description: Description, loss_kw: float) -> str:
+    """Build the circuit again from its description, and say how it differs from the script's."""
+    stored.build(dss, description)
+    for line in description.elements.values():
+        for terminal in edits.open_terminals(line) if line.kind == "line" else ():
+            dss.Text.Command(f'Open "{line.full_name}" {terminal}')
+    if np.isnan(loss_kw):
+        return ""
+    if abs((again_kw := _solved_loss_kw(dss)) - loss_kw) <= _AGREEMENT * abs(loss_kw) + 1e-5:
+        return ""
+    return f"the script loses {loss_kw:,.3f} kW, and the circuit as read {again_kw:,.3f} kW"
+
+
+def _limit_secondaries(net: pp.pandapowerNet, captured: list[Captured]) -> list[str]:
+    """Behind a service transformer the voltage may be lower than on the feeder."""
+    graph = nx.Graph(zip(net.line["from_bus"], net.line["to_bus"], strict=True))
+    graph.add_nodes_from(net.bus.index)
+    one_phase = {
+        e.name for e, facts in captured if e.kind == "transformer" and facts["phases"] == 1
+    }
+    kv, units = net.bus["vn_kv"], net.trafo[net.trafo["name"].isin(one_phase)]
+    served = {
+        low
+        for high, low in zip(units["hv_bus"], units["lv_bus"], strict=True)
+        if kv.iat[low] < _SECONDARY_KV <= kv.iat[high]
+    }
+    secondary = [bus for part in nx.connected_components(graph) if part & served for bus in part]
+    if not secondary:
+        return []
+    net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.9, 1.1
+    net.bus.loc[secondary, "min_vm_pu"] = _SERVICE_VM_MIN_PU
+    return [
+        f"By default {counted(len(secondary), 'bus')} behind one-phase service transformers may "
+        f"fall to {_SERVICE_VM_MIN_PU} pu, and the rest to 0.9 (net.bus.min_vm_pu)."
+    ]

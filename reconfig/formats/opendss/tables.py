@@ -1,0 +1,246 @@
+"""A circuit's balanced equivalent, as pandapower's tables.
+
+A line of n phases that carries a power S loses what a three-phase line of 3 / n times its
+impedance does, and is full at n / 3 of that line's rating.
+"""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+
+from reconfig.formats.empty import empty_network
+from reconfig.formats.opendss.buses import Bus, split, winding_kv
+from reconfig.formats.opendss.capture import Captured
+
+UNRATED_KA = 99.0
+_LEAST_PU = 2e-6  # on 1 MVA: with less impedance, pandapower's power flow drowns in rounding
+_OPEN_PU = 1e6
+_REGULATOR_PERCENT = 2.5  # a transformer with a lower short-circuit voltage is a regulator
+_ITERATIONS = 50  # with loads that depend on voltage, pandapower needs more than its usual 10
+
+Row = dict[str, Any]
+_CREATE = {
+    "line": (pp.create_lines_from_parameters, ("from_buses", "to_buses")),
+    "trafo": (pp.create_transformers_from_parameters, ("hv_buses", "lv_buses")),
+    "impedance": (pp.create_impedances, ("from_buses", "to_buses")),
+    "load": (pp.create_loads, ("buses",)),
+    "sgen": (pp.create_sgens, ("buses",)),
+    "shunt": (pp.create_shunts, ("buses",)),
+}
+_RELIABILITY = ("failure_rate_per_km_year", "failure_rate_per_year", "repair_h", "customers")
+
+
+def balanced_network(
+    buses: dict[str, Bus], captured: list[Captured], frequency_hz: float, switches: dict[str, str]
+) -> tuple[pp.pandapowerNet, dict[str, list[str]]]:
+    """Return the network, and by table the element of each row. `switches` has types by line."""
+    net = empty_network(1.0)
+    net.f_hz = frequency_hz
+    pp.create_buses(net, len(buses), [bus.base_kv for bus in buses.values()], name=list(buses))
+    net.bus["geo"] = [
+        bus.place and json.dumps({"coordinates": bus.place, "type": "Point"})
+        for bus in buses.values()
+    ]
+    rows: dict[str, list[Row]] = defaultdict(list)
+    for item in captured:
+        for table, row in _rows(item, buses):
+            rows[table].append({"in_service": not item.element.opened, **row, "of": item.element})
+    _even_out_banks(rows, buses)
+    _soften_regulators(rows, buses)
+    pp.set_user_pf_options(net, max_iteration=_ITERATIONS)
+
+    ids = {name: id_ for id_, name in enumerate(buses)}
+    switch_rows = [_switch(id_, row, switches) for id_, row in enumerate(rows["line"])]
+    for table, (create, ends) in _CREATE.items():
+        if own := rows[table]:
+            columns = pd.DataFrame(own).drop(columns=["of", "at"])
+            at = {end: [ids[row["at"][k]] for row in own] for k, end in enumerate(ends)}
+            given = {key: columns[key].to_numpy() for key in columns if key not in _RELIABILITY}
+            create(net, **at, **given, name=[row["of"].name for row in own])
+            for key in columns.columns.intersection(_RELIABILITY):
+                net[table][key] = columns[key]
+    for row in rows["ext_grid"]:
+        given = {key: row[key] for key in ("vm_pu", "va_degree", "in_service")}
+        pp.create_ext_grid(net, ids[row["at"][0]], name=row["of"].name, **given)
+    if made := [row for row in switch_rows if row]:
+        bus, line, closed, kind, name = map(list, zip(*made, strict=True))
+        pp.create_switches(net, [ids[b] for b in bus], line, "l", closed, type=kind, name=name)
+    names = {table: [row["of"].full_name for row in own] for table, own in rows.items()}
+    return net, names | {"bus": list(buses)}
+
+
+def _switch(id_: int, line: Row, switches: dict[str, str]) -> tuple | None:
+    element = line["of"]
+    if element.name not in switches:
+        return None
+    line["in_service"] = True
+    at = line["at"][element.opened == ((2, 0),)]
+    return at, id_, not element.opened, switches[element.name] or None, element.name
+
+
+def _rows(item: Captured, buses: dict[str, Bus]) -> Iterator[tuple[str, Row]]:
+    kind, facts = item.element.kind, item.facts
+    at = list(dict.fromkeys(spec.split(".", 1)[0] for spec in facts.get("buses", ())))
+    if not at:
+        return
+    bus = buses[at[0]]
+    if kind == "line":
+        if len(at) == 2:
+            yield "line", {"at": at, **_line(facts, bus.base_kv)}
+    elif "xsc" in facts:
+        for name in at[1:]:
+            yield "trafo", _transformer(facts, at[0], name, buses)
+    elif kind == "load":
+        yield "load", {"at": at, **_load(facts)}
+    elif kind == "vsource":
+        rated_kv = facts["basekv"] * (3**0.5 if facts["phases"] == 1 else 1)
+        row = {"at": at, "vm_pu": facts["pu"] * rated_kv / bus.base_kv}
+        phase = (split(facts["buses"][0])[1] or [1])[0]
+        yield "ext_grid", row | {"va_degree": (facts["angle"] + 120 * phase + 60) % 360 - 180}
+    elif "drawn_kva" in facts:
+        power = -facts["drawn_kva"] / 1e3
+        yield "sgen", {"at": at, "p_mw": power.real, "q_mvar": power.imag, "type": kind}
+    elif len(at) == 2:
+        count = len(facts["admittance"]) // 2
+        impedance = np.linalg.pinv(-facts["admittance"][:count, count:])
+        z_pu = _with_reactance(_balanced(impedance, facts)[0] / bus.base_kv**2, _LEAST_PU)
+        yield "impedance", {"at": at, "rft_pu": z_pu.real, "xft_pu": z_pu.imag, "sn_mva": 1.0}
+    else:
+        yield "shunt", {"at": at, **_shunt(facts, bus.base_kv)}
+
+
+def _balanced(matrix: np.ndarray, facts: dict) -> tuple[complex, int]:
+    """Return a line's equivalent impedance, and the number of its phases."""
+    values, nodes = matrix.tolist(), facts["buses"][0].split(".")[1 : len(matrix) + 1]
+    kept = [k for k, node in enumerate(nodes) if node in ("1", "2", "3")] or [0]
+    own = sum(values[k][k] for k in kept)
+    mutual = sum(values[k][j] for k in kept for j in kept) - own
+    return 3 * (own - mutual / 2) / len(kept) ** 2, len(kept)
+
+
+def _with_reactance(impedance: complex, least: float) -> complex:
+    return complex(impedance.real, least) if abs(impedance.imag) < least else impedance
+
+
+def _line(facts: dict, base_kv: float) -> Row:
+    impedance, phases = _balanced(facts["impedance"], facts)
+    impedance = _with_reactance(impedance, _LEAST_PU * base_kv**2)
+    capacitance_nf = _balanced(facts["capacitance_nf"], facts)[0].real * phases**2 / 9
+    length_km = facts["length"] * facts["km_per_unit"] or 1e-3
+    row = {
+        "length_km": length_km,
+        "r_ohm_per_km": max(impedance.real, 0) / length_km,
+        "x_ohm_per_km": impedance.imag / length_km,
+        "c_nf_per_km": max(capacitance_nf, 0) / length_km,
+        "max_i_ka": facts["normamps"] / 1e3 if facts["normamps"] > 0 else UNRATED_KA,
+        "df": min(phases, 3) / 3,
+    }
+    if "failure_rate" in facts:
+        row["failure_rate_per_km_year"] = facts["failure_rate"] / facts["km_per_unit"]
+    return row | ({"repair_h": facts["repair_h"]} if "repair_h" in facts else {})
+
+
+def _transformer(facts: dict, first: str, other: str, buses: dict[str, Bus]) -> Row:
+    """Model the way from the first winding to those on the bus `other`."""
+    windings = [k for k, spec in enumerate(facts["buses"]) if split(spec)[0] == other]
+    far, share = windings[0], 1 / len(windings)
+    sn_mva, r, xsc = facts["kva"][0] / 1e3, facts["%r"], facts["xsc"]
+    # The halves of a centre-tapped winding share the load.
+    x_percent = xsc[far - 1] - (xsc[2] / 4 if windings == [1, 2] and len(r) == 3 else 0)
+    r_percent = r[0] + share * r[far]
+    kv = [winding_kv(facts, k) * facts["tap"][k] for k in (0, far)]
+    sides = [first, other]
+    high = int(buses[other].base_kv > buses[first].base_kv)
+    mixed = facts["phases"] == 3 and len({facts.get("conn", r)[k] == "delta" for k in (0, far)}) > 1
+    row = {
+        "at": [sides[high], sides[1 - high]],
+        "sn_mva": sn_mva,
+        "vn_hv_kv": kv[high],
+        "vn_lv_kv": kv[1 - high],
+        "vkr_percent": r_percent,
+        "vk_percent": np.hypot(r_percent, max(x_percent, 100 * _LEAST_PU * sn_mva)),
+        "pfe_kw": 10 * facts["%noloadloss"] * sn_mva,
+        "i0_percent": np.hypot(facts["%noloadloss"], facts["%imag"]),
+        "shift_degree": facts["shift"] * mixed,
+        "df": facts["normhkva"] / facts["kva"][0] or 1.0,
+    }
+    if "failure_rate" in facts:
+        row["failure_rate_per_year"] = facts["failure_rate"]
+    return row | ({"repair_h": facts["repair_h"]} if "repair_h" in facts else {})
+
+
+def _even_out_banks(rows: dict[str, list[Row]], buses: dict[str, Bus]) -> None:
+    """Units on different phases are not in parallel: no current may circulate between them."""
+    banks = defaultdict(list)
+    for row in rows["trafo"]:
+        if row["in_service"] and row["of"].get("phases") == "1":
+            banks[frozenset(row["at"])].append(row)
+    for bank in banks.values():
+        ways = [1 if row["at"] == bank[0]["at"] else -1 for row in bank]
+        ratios = [(r["vn_lv_kv"] / r["vn_hv_kv"]) ** way for r, way in zip(bank, ways, strict=True)]
+        for row, way in zip(bank, ways, strict=True):
+            row["vn_lv_kv"] = row["vn_hv_kv"] * (sum(ratios) / len(bank)) ** way
+    for row in rows["line"]:
+        if frozenset(row["at"]) in banks and row["df"] < 1:  # the jumper of an open bank
+            row["x_ohm_per_km"] = _OPEN_PU * buses[row["at"][0]].base_kv ** 2 / row["length_km"]
+
+
+def _soften_regulators(rows: dict[str, list[Row]], buses: dict[str, Bus]) -> None:
+    """Give regulators the reactance that pandapower needs to converge from a flat start.
+
+    There a boost b over an impedance z acts like a load of b^2 / z. This keeps it to a quarter of
+    the real load, at the cost of a drop of about b^2.
+    """
+    load_mw = sum(abs(row["p_mw"] * row["scaling"]) for row in rows["load"])
+    bank_mva: dict[frozenset[str], float] = defaultdict(float)
+    for row in rows["trafo"]:
+        bank_mva[frozenset(row["at"])] += row["sn_mva"]
+    for row in rows["trafo"]:
+        if row["vk_percent"] < _REGULATOR_PERCENT:
+            high, low = (buses[name].base_kv for name in row["at"])
+            boost = row["vn_lv_kv"] / row["vn_hv_kv"] * high / low - 1
+            oversize = min(bank_mva[frozenset(row["at"])] / (load_mw or 1e-9), 50.0)
+            row["vk_percent"] = max(row["vk_percent"], 400 * boost**2 * oversize)
+
+
+def _load(facts: dict) -> Row:
+    power = facts["kva"] / 1e3 / facts["scaling"]
+    row = {"p_mw": power.real, "q_mvar": power.imag, "scaling": facts["scaling"]}
+    for part in "pq":
+        row[f"const_z_{part}_percent"] = 100.0 * facts["impedance_share"]
+        row[f"const_i_{part}_percent"] = 100.0 * (facts["model"] == 5)
+    return row | ({"customers": facts["customers"]} if "customers" in facts else {})
+
+
+def impedance_share(facts: dict, drawn_kw: float, vm_pu: float) -> float:
+    """Return the share of constant impedance with which a load draws what it does in OpenDSS."""
+    if facts["model"] in (2, 5):
+        return float(facts["model"] == 2)
+    excess = drawn_kw / facts["kva"].real - 1 if facts["kva"].real and drawn_kw else 0.0
+    fits = abs(excess) > 1e-4 and vm_pu != 1
+    return round(min(max(excess / (vm_pu**2 - 1), 0.0), 1.0), 4) if fits else 0.0
+
+
+def _shunt(facts: dict, base_kv: float) -> Row:
+    if "states" in facts:
+        states, kvar = np.array(facts["states"]), np.array(facts["kvar"])
+        step, most = int(states.sum()), len(states)
+    else:
+        step = most = 1
+    if step:
+        nodes = [int(node) for spec in facts["buses"] for node in spec.split(".")[1:]]
+        kv = (
+            np.array([np.exp(-2j * np.pi / 3 * n) * (1 <= n <= 3) for n in nodes])
+            * base_kv
+            / 3**0.5
+        )
+        power = complex(kv @ (facts["admittance"] @ kv).conj()) / step
+    else:
+        power = -1e-3j * kvar.mean() * (base_kv / winding_kv(facts | {"kv": [facts["kv"]]}, 0)) ** 2
+    row = {"p_mw": max(power.real, 0.0), "q_mvar": power.imag, "vn_kv": base_kv}
+    return row | {"step": step, "max_step": most, "in_service": True}

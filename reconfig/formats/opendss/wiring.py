@@ -1,0 +1,77 @@
+"""The phases of a circuit's branches, for the rows that its network has now."""
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from reconfig.arrays import Flags
+from reconfig.formats.opendss.stored import Description, Element, description_of
+from reconfig.grid.tables import BUS_COLUMNS, bus_positions, filled, flags
+from reconfig.grid.topology import Topology
+from reconfig.grid.wiring import Wiring
+
+_ALL = [(0, 0), (1, 1), (2, 2)]
+
+
+def read_wiring(net: pandapowerNet, topology: Topology) -> Wiring:
+    """Rows that a user has added join like phases, and new sources feed all three."""
+    description = description_of(net)
+    buses, places = description.rows["bus"], []
+    ids = {table: net[table].index.tolist() for table in set(topology.table.tolist())}
+    bus_ids = net.bus.index.to_numpy()
+    ends = (bus_ids[end].tolist() for end in (topology.tail, topology.head))
+    edges = zip(topology.table.tolist(), topology.row.tolist(), *ends, strict=True)
+    for edge, (table, row, tail, head) in enumerate(edges):
+        element = _element(description, table, ids[table][row])
+        known = element and 0 <= tail < len(buses) and 0 <= head < len(buses)
+        pairs = _pairs(element, buses[tail], buses[head]) if element and known else _ALL
+        places += [9 * edge + 3 * near + far for near, far in pairs]
+    joins = np.zeros((len(topology.table), 3, 3), bool)
+    joins.flat[places] = True
+
+    sources, grids = np.zeros((len(net.bus), 3), bool), net.ext_grid[flags(net.ext_grid)]
+    for id_, bus in zip(grids.index, bus_positions(net, grids), strict=True):
+        source = _element(description, "ext_grid", id_)
+        nodes = source.terminals()[0][1] if source else (1, 2, 3)
+        sources[bus, [node - 1 for node in nodes if 1 <= node <= 3]] = True
+    sources[topology.is_source & ~sources.any(axis=1)] = True
+    return Wiring(joins, sources, _equipped(net, description))
+
+
+def _equipped(net: pandapowerNet, description: Description) -> Flags:
+    """What a user has added, and what names no nodes, is on all phases of its bus."""
+    equipped = np.zeros((len(net.bus) + 1, 3), bool)
+    names = description.rows["bus"]
+    row_of = dict(zip(names, net.bus.index.get_indexer(range(len(names))).tolist(), strict=True))
+    for element in description.elements.values():
+        for bus, nodes in element.terminals() if element.kind != "line" else ():
+            for node in nodes or (1, 2, 3):
+                if 1 <= node <= 3:
+                    equipped[row_of.get(bus, -1), node - 1] = True
+    for name, table in filled(net, *BUS_COLUMNS.keys() - {"line", "switch"}):
+        vague = [
+            not (read := _element(description, name, id_)) or not read.terminals()
+            for id_ in table.index.tolist()
+        ]
+        for column in BUS_COLUMNS[name]:
+            equipped[bus_positions(net, table[vague], column)] = True
+    return equipped[:-1]
+
+
+def _element(description: Description, table: str, id_: int) -> Element | None:
+    names = description.rows.get(table, [])
+    return description.elements[names[id_]] if 0 <= id_ < len(names) else None
+
+
+def _pairs(element: Element, tail: str, head: str) -> list[tuple[int, int]]:
+    """Return the conductors that an element joins, from the bus `tail` to the bus `head`."""
+    terminals = element.terminals()
+    if not {tail, head} <= {bus for bus, _ in terminals}:
+        return _ALL
+    first = terminals[0][0]
+    other = head if first == tail else tail
+    near, far = ([n for bus, own in terminals if bus == at for n in own] for at in (first, other))
+    if element.kind == "transformer":
+        near, far = ([n for n in dict.fromkeys(own) if 1 <= n <= 3] for own in (near, far))
+        near = near * len(far) if len(near) == 1 else near
+    pairs = [(a - 1, b - 1) for a, b in zip(near, far, strict=False) if 0 < a < 4 and 0 < b < 4]
+    return pairs if first == tail else [(b, a) for a, b in pairs]

@@ -1,0 +1,1 @@
+"""OpenDSS as the judge of a circuit that came from it."""

@@ -1,0 +1,176 @@
+"""One circuit in an engine of its own, taken from state to state."""
+
+import weakref
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from reconfig.arrays import Flags, Phasors
+from reconfig.errors import InputError, listing
+from reconfig.formats.opendss import engine, stored
+from reconfig.formats.opendss.capture import numbers
+from reconfig.formats.opendss.plan import setting_commands
+from reconfig.formats.opendss.stored import Description
+
+RUN, FIXED = "run", "fixed"
+
+# By full name: the step of a transformer's tap from neutral, or a capacitor's steps in service.
+Positions = Mapping[str, int]
+
+
+class Tap(NamedTuple):
+    winding: int
+    neutral: float
+    step: float
+    reach: int  # steps to either side of neutral
+
+
+Setting = float | tuple[int, ...]  # a tap in per unit, or the state of each step of a capacitor
+
+
+class Simulation:
+    """`as_found` are the settings from which the controls act in every state."""
+
+    def __init__(self, description: Description, lines: list[str]) -> None:
+        self.dss, self.description, self.lines = engine.acquire(), description, lines
+        weakref.finalize(self, engine.release, self.dss).atexit = False
+        elements = description.elements.values()
+        self._protected = {
+            (element.get("switchedobj") or element.get("monitoredobj")).lower()
+            for element in elements
+            if element.kind in stored.PROTECTION
+        }
+        self._build()
+        self._control_mode = self.dss.Solution.ControlMode()
+        self.taps = {
+            f"{self._tapped_kind(name)}.{name}": self._tap(name, winding)
+            for name, winding in [
+                (control.Transformer().lower(), control.TapWinding())
+                for control in self.dss.RegControls
+            ]
+        }
+        self.capacitors = [element.full_name for element in elements if element.kind == "capacitor"]
+        self.scripted = self.as_found = self.settings()
+        self.tripped: list[str] = []
+
+    def _build(self) -> None:
+        stored.build(self.dss, self.description)
+        for name in self.description.elements.keys() - set(self.lines):
+            if name.startswith("line.") and self.description.elements[name].opened:
+                self.dss.Text.Command(f'Open "{name}" 1')
+        self._open = np.zeros((len(self.lines), 2), bool)
+        self._idle: set[str] = set()
+        self._powers_kva: dict[str, complex] = {}
+        self._spoilt = False
+
+    def _tapped_kind(self, name: str) -> str:
+        return "transformer" if f"transformer.{name}" in self.description.elements else "autotrans"
+
+    def _ask(self, full_name: str, key: str) -> list[float]:
+        self.dss.Circuit.SetActiveElement(full_name)
+        return numbers(self.dss.Properties.Value(key))
+
+    def _tap(self, name: str, winding: int) -> Tap:
+        full_name = f"{self._tapped_kind(name)}.{name}"
+        self.dss.Text.Command(f'Edit "{full_name}" wdg={winding}')
+        low, high, count = (self._ask(full_name, key)[0] for key in ("mintap", "maxtap", "numtaps"))
+        return Tap(winding, (low + high) / 2, (high - low) / max(count, 1), int(count) // 2)
+
+    def settings(self) -> dict[str, Setting]:
+        """Return the present setting of each tap and capacitor."""
+        now: dict[str, Setting] = {
+            name: self._ask(name, "taps")[tap.winding - 1] for name, tap in self.taps.items()
+        }
+        for name in self.capacitors:
+            states = self._ask(name, "states")
+            closed = not self.dss.CktElement.IsOpen(1, 0)
+            now[name] = tuple(int(state and closed) for state in states)
+        return now
+
+    def positions(self, settings: Mapping[str, Setting]) -> dict[str, int]:
+        return {
+            name: sum(setting)
+            if isinstance(setting, tuple)
+            else round((setting - self.taps[name].neutral) / self.taps[name].step)
+            for name, setting in settings.items()
+        }
+
+    def ranges(self) -> dict[str, range]:
+        """Return the positions that each regulator and capacitor can take."""
+        return {
+            name: range(len(setting) + 1)
+            if isinstance(setting, tuple)
+            else range(-self.taps[name].reach, self.taps[name].reach + 1)
+            for name, setting in self.as_found.items()
+        }
+
+    def _at(self, positions: Positions) -> dict[str, Setting]:
+        ranges, settings = self.ranges(), dict(self.as_found)
+        if odd := [name for name, at in positions.items() if at not in ranges.get(name, ())]:
+            raise InputError(f"{listing(odd)} is no regulator or capacitor with such a position.")
+        for name, at in positions.items():
+            if name in self.taps:
+                settings[name] = self.taps[name].neutral + at * self.taps[name].step
+            else:
+                settings[name] = tuple(int(step < at) for step in ranges[name][:-1])
+        return settings
+
+    def setting_commands(self, settings: Mapping[str, Setting]) -> Iterator[str]:
+        for name, setting in settings.items():
+            winding = self.taps[name].winding if name in self.taps else 0
+            yield from setting_commands(name, winding, setting)
+
+    def switch(self, open_ends: Flags) -> None:
+        """Open the lines at `open_ends`, which are lines x 2, and close all other ends."""
+        if self._spoilt:
+            self._build()
+        for line, end in np.argwhere(open_ends != self._open).tolist():
+            self.dss.Circuit.SetActiveElement(self.lines[line])
+            active = self.dss.CktElement
+            (active.Open if open_ends[line, end] else active.Close)(end + 1, 0)
+        self._open = open_ends.copy()
+
+    def solve(
+        self,
+        open_ends: Flags,
+        idle: set[str],
+        powers_kva: Mapping[str, complex],
+        controls: str | Positions,
+    ) -> bool:
+        """Solve with the `idle` generation cut off, and some loads at `powers_kva`."""
+        self.switch(open_ends)
+        dss, commands = self.dss, []
+        for name in idle ^ self._idle:
+            commands.append(f'{"Open" if name in idle else "Close"} "{name}" 1')
+        self._idle = set(idle)
+        wanted = self.as_found if isinstance(controls, str) else self._at(controls)
+        now = self.settings()
+        commands += self.setting_commands({n: s for n, s in wanted.items() if s != now[n]})
+        for command in commands:
+            dss.Text.Command(command)
+        for name, kva in powers_kva.items():
+            if self._powers_kva.get(name) != kva:
+                dss.Loads.Name(name.removeprefix("load."))
+                dss.Loads.kW(kva.real)
+                dss.Loads.kvar(kva.imag)
+        self._powers_kva |= powers_kva
+        dss.Solution.ControlMode(self._control_mode if controls == RUN else -1)
+        guarded = self._opened(self._protected)
+        solved = engine.solve(dss)
+        self.tripped = sorted(self._opened(self._protected) - guarded)
+        # Neither a diverged solution nor a tripped relay may reach the next state.
+        self._spoilt = not solved or bool(self.tripped)
+        return solved
+
+    def _opened(self, names: set[str]) -> set[str]:
+        def is_open(name: str) -> bool:
+            self.dss.Circuit.SetActiveElement(name)
+            active = self.dss.CktElement
+            return any(active.IsOpen(k + 1, 0) for k in range(active.NumTerminals()))
+
+        return set(filter(is_open, names & self.description.elements.keys()))
+
+    def volts(self) -> Phasors:
+        """Return the solution in the order of the engine's nodes."""
+        return engine.phasors(self.dss.Circuit.YNodeVArray())

@@ -1,0 +1,77 @@
+"""A solved state, and the figures that limits apply to."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reconfig.arrays import Flags, Floats, Ints, Phasors
+from reconfig.radial.circuit import Circuit, State
+from reconfig.radial.flow.branches import rated_flows
+from reconfig.radial.flow.elimination import Factors
+
+MOST_ITERATIONS = 20
+LAST_STEP_PU = 1e-6  # convergence is quadratic: what remains is about the square of this
+COLLAPSED_PU = 0.3  # below this Newton has found the unstable solution
+INDUCED_PU = 0.7  # below this a conductor that no load needs is taken to be dead
+
+
+class Flows(NamedTuple):
+    """The solution at each load step. Losses and violation are infinite where it diverged."""
+
+    supplied: Flags
+    voltage: Phasors  # steps x nodes; with phases, their mean
+    loss: Floats
+    violation: Floats
+    harm: Floats
+    kind: Ints  # at the last step, where a generator at a reactive limit is a LOAD
+    factors: Factors  # of the last step's Jacobian
+    phase_voltage: Phasors  # steps x conductors; empty if the circuit is balanced
+    port_current: Phasors  # steps x ports; likewise
+
+
+class Extremes(NamedTuple):
+    """Over a node's phases, and the load steps that converge. Without supply, voltages are NaN."""
+
+    lowest: Floats  # by node
+    highest: Floats
+    flow: Floats  # by end: what its rating bounds
+
+
+def by_step(circuit: Circuit, state: State, flows: Flows) -> Extremes:
+    """Return the extremes with a row for each load step. Those that diverge hold anything."""
+    phases = circuit.phases
+    with np.errstate(all="ignore"):
+        if phases is None:
+            vm = np.abs(flows.voltage)
+            return Extremes(vm, vm, rated_flows(circuit, state, flows.voltage))
+        gauged = np.flatnonzero(phases.phase >= 0)
+        vm, node = np.abs(flows.phase_voltage[:, gauged]), phases.node[gauged]
+        vm[(vm < INDUCED_PU) & ~phases.needed[gauged]] = np.nan
+        ports, count = phases.ports, len(flows.supplied)
+        rated = np.flatnonzero(ports.scale)
+        flow = np.abs(flows.port_current[:, rated]) * ports.scale[rated]
+        return Extremes(
+            reduced(np.fmin, vm, node, count, np.nan),
+            reduced(np.fmax, vm, node, count, np.nan),
+            reduced(np.maximum, flow, ports.end[rated], 2 * len(state), 0.0),
+        )
+
+
+def reduced(how: np.ufunc, values: Floats, group: Ints, count: int, empty: float) -> Floats:
+    """Reduce the columns of `values` to one for each of `count` groups."""
+    table = np.full((len(values), count), empty)
+    if len(group):
+        order = np.argsort(group, kind="stable")
+        groups, starts = np.unique(group[order], return_index=True)
+        table[:, groups] = how.reduceat(values[:, order], starts, axis=1)
+    return table
+
+
+def extremes(circuit: Circuit, state: State, flows: Flows) -> Extremes:
+    converged = np.isfinite(flows.loss)
+    lowest, highest, flow = (part[converged] for part in by_step(circuit, state, flows))
+    return Extremes(
+        np.where(flows.supplied, lowest.min(axis=0, initial=np.inf), np.nan),
+        np.where(flows.supplied, highest.max(axis=0, initial=0.0), np.nan),
+        flow.max(axis=0, initial=0.0),
+    )
