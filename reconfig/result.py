@@ -17,9 +17,9 @@ from reconfig import schema
 from reconfig.errors import InputError, counted
 from reconfig.files import write_atomically
 from reconfig.formats.opendss.plan import plan_script
-from reconfig.formats.opendss.stored import from_opendss
 from reconfig.formats.pandapower_json import network_from_json
 from reconfig.grid.operable import with_changes
+from reconfig.grid.tables import from_opendss
 from reconfig.judges.choice import solved_again
 from reconfig.text import csv_text
 

@@ -3,6 +3,7 @@
 import functools
 import inspect
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -32,7 +33,7 @@ _SOLVE_FLAGS: FlagTable = {
     "enforce_limits": (bool, None, "Without, losses alone count; violations are still listed."),
     "switchable": (str, "KIND", "auto (default), switches, load_break or lines."),
     "model": (str, "KIND", "auto (default), balanced, or unbalanced for phase by phase."),
-    "locked_switches": (list[str], "IDS", "Switches that keep their state, as in 3,17."),
+    "locked_switches": (list[str], "IDS", "Switches that keep their state: ids, or OpenDSS names."),
     "locked_lines": (list[str], "IDS", "Lines that keep their state."),
     "faulted_lines": (list[str], "IDS", "Lines to isolate; supply is restored round them."),
     "max_switching": (int, "COUNT", "Most elements whose state may change."),
@@ -74,7 +75,7 @@ def with_shared_flags(*, without: tuple[str, ...] = ()) -> Callable[[Command], C
             for group, flags in groups.items():
                 given = {flag.name: arguments.pop(flag.name) for flag in flags}
                 arguments[group] = {
-                    name: parse_ids(name, value) if name in _ID_LISTS else value
+                    name: parse_elements(value) if name in _ID_LISTS else value
                     for name, value in given.items()
                     if value is not None and value != []
                 }
@@ -119,6 +120,16 @@ def parse_ids(name: str, values: list[str]) -> list[int]:
         ) from None
 
 
+def parse_elements(values: list[str]) -> list[int | str]:
+    """Read ids, or an OpenDSS circuit's names, from a flag that may be repeated.
+
+    >>> parse_elements(["3, Line.Sw7", "4"])
+    [3, 'Line.Sw7', 4]
+    """
+    words = (word for value in values for word in value.replace(",", " ").split())
+    return [int(word) if re.fullmatch("-?[0-9]+", word) else word for word in words]
+
+
 def load_inputs(
     case: str, load_options: dict[str, Any], solve_options: dict[str, Any]
 ) -> tuple["pandapowerNet", dict[str, Any]]:
@@ -145,6 +156,7 @@ def check_output(out: Path | None, names: list[str], case: str, options: dict[st
         raise InputError(
             f"Cannot write to {out}: {nearest} is not a writable folder. Change --out."
         )
+    names = [*names, "plan.dss"]  # written for OpenDSS circuits
     inputs = [*source_files(case), Path(options.get("profiles", os.devnull))]
     for target in (out / name for name in names):
         if any(target.exists() and path.exists() and target.samefile(path) for path in inputs):

@@ -38,6 +38,7 @@ def solve(
     check_output(out, RESULT_FILES, case, solve_options)
     with progress("Loading") as show:
         from reconfig.cli.summary import print_summary
+        from reconfig.grid.tables import from_opendss
         from reconfig.pipeline import solve
 
         net, options = load_inputs(case, load_options, solve_options)
@@ -50,7 +51,7 @@ def solve(
     else:
         print_summary(result)
         if out:
-            print_written(", ".join(RESULT_FILES), out)
+            print_written(", ".join(RESULT_FILES + ["plan.dss"] * from_opendss(net)), out)
     raise typer.Exit(0 if result.feasible else LIMITS_NOT_MET)
 
 

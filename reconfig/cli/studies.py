@@ -9,6 +9,7 @@ from reconfig.cli.options import (
     CaseArgument,
     check_output,
     load_inputs,
+    parse_elements,
     parse_ids,
     with_shared_flags,
 )
@@ -108,7 +109,7 @@ def outages(
         from reconfig.text import csv_text
 
         net, options = load_inputs(case, load_options, solve_options)
-        ids = parse_ids("lines", lines) if lines else None
+        ids = parse_elements(lines) if lines else None
         ranking = studies.outages(
             net, lines=ids, jobs=jobs, scheduler=scheduler, progress=show, **options
         )

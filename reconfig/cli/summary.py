@@ -5,9 +5,11 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.cli.terminal import console, number, plain, print_table
-from reconfig.errors import counted, listing
+from reconfig.errors import counted
 from reconfig.grid.limits import RATED_TABLES, names
+from reconfig.grid.tables import listed
 from reconfig.grid.topology import transmission_buses
+from reconfig.judges.readings import phase_results
 from reconfig.result import Result
 
 _MOST_ROWS = 20
@@ -41,7 +43,7 @@ def print_summary(result: Result) -> None:
     say()
     _print_switching(result.switching)
     say()
-    for line in _extremes(net):
+    for line in _extremes(net, result.settings.get("model") == "unbalanced"):
         say(line)
     if result.feasible:
         say("All limits are met.", "green")
@@ -50,8 +52,9 @@ def print_summary(result: Result) -> None:
         _print_violations(result.violations)
     if len(result.unsupplied):
         load_mw = result.unsupplied["load_mw"].sum()
+        buses = listed(net, "bus", result.unsupplied.index)
         say(
-            f"Without supply: {load_mw:,.3f} MW at bus {listing(result.unsupplied.index)}.",
+            f"Without supply: {load_mw:,.3f} MW at bus {buses}.",
             "bold red",
         )
     for note in result.notes:
@@ -113,19 +116,26 @@ def _print_violations(violations: pd.DataFrame) -> None:
     )
 
 
-def _extremes(net: pandapowerNet) -> list[str]:
+def _extremes(net: pandapowerNet, unbalanced: bool) -> list[str]:
     def label(table: str, row: int) -> str:
         name = names(net, table, np.array([row]))[0]
         return f"{table} {net[table].index[row]}" + (f" ({name})" if name else "")
 
     if not net.converged:
         return []
-    vm_pu = net.res_bus["vm_pu"].to_numpy(float)
-    low, high = int(np.nanargmin(vm_pu)), int(np.nanargmax(vm_pu))
-    lines = [
-        f"Voltage from {vm_pu[low]:.4f} pu at {label('bus', low)} "
-        f"to {vm_pu[high]:.4f} pu at {label('bus', high)}."
-    ]
+    by_phase = phase_results(net) if unbalanced else None
+    vm_pu = net.res_bus["vm_pu"].to_numpy(float)[None] if by_phase is None else by_phase[:3]
+
+    def voltage(place: np.intp) -> str:
+        node, row = divmod(int(place), len(net.bus))
+        phase = "" if by_phase is None else f", phase {node + 1},"
+        return f"{vm_pu[node, row]:.4f} pu at {label('bus', row)}{phase}"
+
+    low, high = voltage(np.nanargmin(vm_pu)), voltage(np.nanargmax(vm_pu))
+    lines = [f"Voltage from {low} to {high.removesuffix(',')}."]
+    if by_phase is not None and np.isfinite(by_phase[3]).any():
+        row = int(np.nanargmax(by_phase[3]))
+        lines.append(f"Worst voltage unbalance {by_phase[3, row]:.2f} % at {label('bus', row)}.")
     peaks = []
     for table in RATED_TABLES:
         if len(net[table]):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from reconfig.errors import InputError, listing
 from reconfig.formats.literature import FEEDERS, add_ties, ieee_name
+from reconfig.formats.opendss.feeders import TEST_FEEDERS, load_test_feeder, script_folder
 from reconfig.formats.pandapower_cases import PANDAPOWER_CASES, build_pandapower_case
 
 if TYPE_CHECKING:
@@ -42,6 +43,10 @@ def named_cases() -> list[NamedCase]:
         )
         for name, f in FEEDERS.items()
     ]
+    lacking = "" if script_folder() else " (needs the ieee extra)"
+    cases += [
+        NamedCase(name, "unbalanced", f.description + lacking) for name, f in TEST_FEEDERS.items()
+    ]
     cases += [NamedCase(name, "pandapower", c.description) for name, c in PANDAPOWER_CASES.items()]
     cases += [NamedCase(name, "synthetic", text) for name, text in synthetic.CASES.items()]
     for name, path in _matpower_files().items():
@@ -63,6 +68,8 @@ def load_named(name: str) -> "pandapowerNet | Path":
     """Return the network of that name in any letter case, or the MATPOWER file that holds it."""
     if ieee_name(name) in FEEDERS:
         return _load_feeder(ieee_name(name))
+    if ieee_name(name) in TEST_FEEDERS:
+        return load_test_feeder(ieee_name(name))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The libraries' own deprecations.
         if (net := build_pandapower_case(name.lower())) is not None:

@@ -33,6 +33,10 @@ class PhaseRules(NamedTuple):
     crossed: Flags  # by line: its ends are on different phases
     narrow: Flags  # by line: it has fewer phases than the buses at both of its ends
 
+    @property
+    def in_gang(self) -> Flags:
+        return np.isin(np.arange(len(self.bundle)), [k for gang in self.gangs for k in gang])
+
     def with_bundles(self, lines: Collection[int]) -> Ints:
         return np.flatnonzero(np.isin(self.bundle, self.bundle[list(lines)]))
 

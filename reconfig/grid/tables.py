@@ -1,6 +1,6 @@
 """Columns of pandapower's tables as arrays, and their rows by name."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from reconfig.errors import listing
 
 Net = Any  # A pandapowerNet, whose tables are untyped.
 
+OPENDSS = "opendss"  # the key under which a network carries its circuit
 _AT_ONE_BUS = (
     *("load", "sgen", "gen", "ext_grid", "storage", "motor", "shunt", "ward", "xward"),
     *("asymmetric_load", "asymmetric_sgen", "svc", "ssc", "vsc", "switch"),
@@ -62,3 +63,15 @@ def named(name: str, table: pd.DataFrame, rows: Flags | Ints) -> str:
         f"{id_} ({title[:40]})" if isinstance(title, str) and title not in ("", str(id_)) else id_
         for id_, title in zip(ids, titles, strict=True)
     )
+
+
+def from_opendss(net: Net) -> bool:
+    return net.get(OPENDSS) is not None
+
+
+def listed(net: Net, table: str, ids: Iterable[int]) -> str:
+    """List rows as their owner knows them: by name in an OpenDSS circuit, and otherwise by id."""
+    if not from_opendss(net):
+        return listing(ids)
+    names = net[table]["name"]
+    return listing(name if isinstance(name := names.at[id_], str) and name else id_ for id_ in ids)

@@ -9,13 +9,13 @@ from pandapower import pandapowerNet
 from reconfig.arrays import Flags
 from reconfig.errors import InputError
 from reconfig.formats.opendss.plan import SETTLED
-from reconfig.formats.opendss.stored import from_opendss
 from reconfig.formats.opendss.wiring import read_wiring
 from reconfig.grid import sequences
 from reconfig.grid.model import Model
 from reconfig.grid.operable import Change, with_changes
 from reconfig.grid.phase_model import PhaseNetwork
 from reconfig.grid.profiles import Profiles
+from reconfig.grid.tables import from_opendss
 from reconfig.grid.topology import Topology, read_topology
 from reconfig.grid.wiring import Wiring, live_phases, needed_phases, traced_phases
 from reconfig.judges import three_phase

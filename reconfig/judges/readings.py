@@ -48,14 +48,17 @@ def phase_table(net: pandapowerNet, by_phase: Phasors) -> tuple[pd.DataFrame, pd
     return pd.DataFrame(columns, net.bus.index), pd.DataFrame(mean, net.bus.index)
 
 
-def has_phase_results(net: pandapowerNet) -> bool:
-    return bool(net.converged and len(net.get("res_bus_3ph", ())))
+def phase_results(net: pandapowerNet) -> Floats | None:
+    """Return by bus the voltages of its three phases and its unbalance, if it was solved so."""
+    if not (net.converged and len(net.get("res_bus_3ph", ()))):
+        return None
+    columns = ["vm_a_pu", "vm_b_pu", "vm_c_pu", "unbalance_percent"]
+    return net.res_bus_3ph.reindex(net.bus.index, columns=columns).to_numpy(float).T
 
 
 def read_figures(net: pandapowerNet) -> Figures:
-    vm_pu = [results(net, "bus", "vm_pu")]
-    if has_phase_results(net):
-        vm_pu = [numbers(net.res_bus_3ph.reindex(net.bus.index), f"vm_{x}_pu") for x in "abc"]
+    by_phase = phase_results(net)
+    vm_pu = results(net, "bus", "vm_pu")[None] if by_phase is None else by_phase[:3]
     return Figures(
         np.fmin.reduce(vm_pu),
         np.fmax.reduce(vm_pu),

@@ -8,11 +8,13 @@ from pandapower import pandapowerNet
 from reconfig.errors import listing
 from reconfig.grid.floors import lacks_impedance, lacks_star_leg
 from reconfig.grid.switchgear import UNKNOWN
-from reconfig.grid.tables import flags, named, numbers
+from reconfig.grid.tables import flags, listed, named, numbers
 from reconfig.judges.readings import results
 from reconfig.pipeline.prepared import Prepared
 from reconfig.radial import forest
 from reconfig.radial.circuit import CLOSED, State, switchable
+
+_OPENDSS_RATING_KA = 0.4
 
 
 def plan_notes(case: Prepared, state: State, solved: pandapowerNet) -> list[str]:
@@ -20,6 +22,7 @@ def plan_notes(case: Prepared, state: State, solved: pandapowerNet) -> list[str]
         *_as_found(case, state),
         *_switchgear(case, solved),
         *_topology(case, state),
+        *_phases(case, state, solved),
     ]
 
 
@@ -29,10 +32,12 @@ def _as_found(case: Prepared, state: State) -> Iterator[str]:
         yield "The power flow of the network as found diverges, so it has no losses to show."
     dead, lit = ~case.had_supply & flags(net.bus), case.model.supplied_buses(state)
     if (dead & ~lit).any():
-        yield f"Bus {listing(net.bus.index[dead & ~lit])} had no supply as found and is left so."
+        buses = listed(net, "bus", net.bus.index[dead & ~lit])
+        yield f"Bus {buses} had no supply as found and is left so."
     if (dead & lit).any():
+        buses = listed(net, "bus", net.bus.index[dead & lit])
         yield (
-            f"The plan energises bus {listing(net.bus.index[dead & lit])}, which has no load and "
+            f"The plan energises bus {buses}, which has no load and "
             "was dead. If it is isolated for work, lock its switches."
         )
     tiny = lacks_impedance(net) & converted.conducting[converted.branches["line"]]
@@ -46,8 +51,9 @@ def _as_found(case: Prepared, state: State) -> Iterator[str]:
         trafos = named("trafo3w", net.trafo3w, legless)
         yield f"A leg of the star equivalent of {trafos} has no reactance. {stand_in}"
     if case.isolated.unswitched:
+        lines = listed(net, "line", case.isolated.unswitched)
         yield (
-            f"Line {listing(case.isolated.unswitched)} has no switch at its busbar, so the fault "
+            f"Line {lines} has no switch at its busbar, so the fault "
             "is isolated there by taking the line out of service."
         )
 
@@ -89,9 +95,36 @@ def _topology(case: Prepared, state: State) -> list[str]:
         [np.flatnonzero(inside & ~is_line), np.flatnonzero(inside & is_line)]
     )
     closing = inside & ~forest.spanning(graph, task.root, candidates)
-    lines = case.net.line.index[closing[converted.branches["line"]]]
-    if len(lines):
-        notes.append(
-            f"The loop through line {listing(lines)} stays closed: nothing on it can be opened."
-        )
+    looped = closing[converted.branches["line"]]
+    if case.model.rules is not None:  # lines that each carry some of the phases are no loop
+        looped &= ~case.model.rules.shared & ~case.model.rules.in_gang
+    if looped.any():
+        lines = listed(case.net, "line", case.net.line.index[looped])
+        notes.append(f"The loop through line {lines} stays closed: nothing on it can be opened.")
     return notes
+
+
+def _phases(case: Prepared, state: State, solved: pandapowerNet) -> Iterator[str]:
+    rules, line = case.model.rules, case.net.line
+    if rules is None:
+        return
+    was_open = ~case.topology.closed[: len(line)]
+    branches = case.model.converted.branches["line"]
+    used = (state != case.model.task.found)[branches] & was_open
+    for rows, text in (
+        (rules.crossed & ~used, "stays open: its ends are on different phases"),
+        (rules.crossed & used, "picks up its dark load on another phase than before"),
+        (
+            rules.narrow & was_open & ~rules.crossed,
+            "stays open: it lacks phases that both ends need",
+        ),
+    ):
+        if rows.any():
+            yield f"Tie {listed(case.net, 'line', line.index[rows])} {text}."
+    overloaded = results(solved, "line", "loading_percent") > case.limits.loading_percent["line"]
+    if (by_default := overloaded & (numbers(line, "max_i_ka") == _OPENDSS_RATING_KA)).any():
+        lines = listed(case.net, "line", line.index[by_default])
+        yield (
+            f"Line {lines} exceeds a rating of 400 A, "
+            "which is also what OpenDSS takes where a script gives no NormAmps."
+        )

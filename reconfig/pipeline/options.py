@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from reconfig.errors import InputError, listing
+from reconfig.grid.tables import from_opendss
 
 _CHOICES = {
     "method": ("auto", "paper"),
@@ -67,17 +68,38 @@ class SolveOptions:
                 'Use method="auto", or drop max_switching.'
             )
 
-    def check_ids(self, net: pandapowerNet) -> None:
-        for option, table in _ID_TABLES.items():
-            unknown = [id_ for id_ in getattr(self, option) if id_ not in net[table].index]
-            if unknown:
-                raise InputError(
-                    f"{option} names {table} {listing(unknown)}, which the network does not have. "
-                    f"Use ids from the index of net.{table}."
-                )
+    def with_ids(self, net: pandapowerNet) -> "SolveOptions":
+        """Check the elements that the options list, and put ids in place of names."""
+        ids: dict[str, Any] = {
+            option: _ids(net, table, option, getattr(self, option))
+            for option, table in _ID_TABLES.items()
+        }
+        return replace(self, **ids)
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)
+
+
+def _ids(net: pandapowerNet, table: str, option: str, given: list[int | str]) -> list[int]:
+    """An OpenDSS circuit's lines also go by name, in any letter case, with "Line." or without."""
+    index, is_circuit = net[table].index, from_opendss(net)
+    names = net[table]["name"].astype(str).str.lower() if is_circuit and given else ()
+    id_of = dict(zip(names, index, strict=False))
+
+    def find(item: int | str) -> int | None:
+        if item in index:
+            return int(item)
+        name = str(item).lower()
+        return id_of.get(name, id_of.get(name.removeprefix("line.")))
+
+    if unknown := [item for item in given if find(item) is None]:
+        remedy = f"Use {'names, or ' if is_circuit else ''}ids from the index of net.{table}."
+        if is_circuit and table == "switch":
+            remedy += " Only a line with switch=yes is a switch; lock others with locked_lines."
+        raise InputError(
+            f"{option} names {table} {listing(unknown)}, which the network does not have. {remedy}"
+        )
+    return [id_ for id_ in map(find, given) if id_ is not None]
 
 
 def study_options(
@@ -116,10 +138,11 @@ def _plain(name: str, value: Any) -> Any:
             raise refuse(f"a finite number {span}, such as {example}")
         return float(value)
     if name in _ID_TABLES:
-        ids = list(value) if isinstance(value, Iterable) else [value]
-        if not all(isinstance(id_, Integral) and not isinstance(id_, bool) for id_ in ids):
+        ids = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+        if not all(isinstance(id_, Integral | str) and not isinstance(id_, bool) for id_ in ids):
             raise refuse(f"a list of ids from the index of net.{_ID_TABLES[name]}")
-        return sorted(set(map(int, ids)))
+        names = sorted({str(name) for name in ids if isinstance(name, str)})
+        return [*sorted({int(id_) for id_ in ids if not isinstance(id_, str)}), *names]
     if name in ("max_switching", "seed"):
         if is_flag or not isinstance(value, Integral) or value < 0:
             raise refuse("a whole number, 0 or more")

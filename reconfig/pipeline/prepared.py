@@ -92,7 +92,7 @@ def _as_found(
     checks = check_network(
         original, transmission_kv=options.transmission_kv, switchable=options.switchable
     )
-    options.check_ids(original)
+    options = options.with_ids(original)
     if profiles is not None:
         profiles = checked_profiles(original, profiles)
     net = copy.deepcopy(original)

@@ -35,9 +35,9 @@ def solve(
     max_loading_percent: float | None = None,
     enforce_limits: bool = True,
     switchable: str = "auto",
-    locked_switches: Iterable[int] = (),
-    locked_lines: Iterable[int] = (),
-    faulted_lines: Iterable[int] = (),
+    locked_switches: Iterable[int | str] = (),
+    locked_lines: Iterable[int | str] = (),
+    faulted_lines: Iterable[int | str] = (),
     max_switching: int | None = None,
     profiles: Profiles | None = None,
     step_minutes: float | None = None,
@@ -63,7 +63,7 @@ def solve(
         enforce_limits: If false, minimise losses alone. Violations are still listed.
         switchable: "switches", "load_break" (no disconnector or fuse), "lines", or "auto":
             switches if the distribution side has any.
-        locked_switches: Ids of switches that keep their state.
+        locked_switches: Ids of switches that keep their state. In an OpenDSS circuit, names do too.
         locked_lines: Ids of lines that keep their state, with their switches.
         faulted_lines: Ids of lines to isolate. As much load as limits allow is then restored.
         max_switching: Most elements whose state may differ from the input.

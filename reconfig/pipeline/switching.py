@@ -11,6 +11,7 @@ from reconfig import schema
 from reconfig.grid.interlocks import Interlocks, Operation
 from reconfig.grid.limits import names, total_violation
 from reconfig.grid.operable import Change, with_changes
+from reconfig.grid.tables import listed
 from reconfig.grid.topology import read_topology
 from reconfig.judges.verdict import Verdict
 from reconfig.pipeline.assessment import Assessment
@@ -204,7 +205,8 @@ def _parallel_flags(case: Prepared, joined: Parallel) -> Row:
     warnings = []
     two_substations = joined.tail_root != joined.head_root
     if two_substations:
-        first, second = sorted(case.net.bus.index[case.model.node_bus[list(joined[:2])]])
+        buses = sorted(case.net.bus.index[case.model.node_bus[list(joined[:2])]])
+        first, second = (listed(case.net, "bus", [bus]) for bus in buses)
         warnings.append(f"parallels substations {first} and {second}")
     shift_degree = joined.shift_degree if joined.shift_degree > _SAME_SHIFT_DEGREE else 0.0
     if shift_degree:

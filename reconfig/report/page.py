@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from reconfig.errors import counted
+from reconfig.grid.tables import from_opendss
+from reconfig.judges.three_phase import asymmetric_elements
 from reconfig.pipeline.options import SolveOptions
 from reconfig.report import tables
 from reconfig.report.drawing import charts
@@ -33,7 +35,11 @@ def render(
     comparison = Comparison(result)
     network = Map(comparison)
     defaults = SolveOptions().as_dict()
-    views = map(chart_view, (charts.voltage_profile(comparison), charts.loading(comparison)))
+    # The settings hold the model that "auto" stood for.
+    has_phases = from_opendss(result.net) or asymmetric_elements(result.net)
+    defaults["model"] = "unbalanced" if has_phases else "balanced"
+    drawn = (charts.voltage_profile, charts.phase_profile, charts.loading)
+    views = (chart_view(chart(comparison)) for chart in drawn)
     page = environment().get_template("report.html")
     text = page.render(
         title=title or result.net.name or "Network",
@@ -50,6 +56,7 @@ def render(
         tradeoff=None if tradeoff is None else _tradeoff(tradeoff),
         outages=None if outages is None else _outages(outages),
         substations=tables.substations(network),
+        simulator=_simulator(comparison),
         has_transmission=comparison.transmission.any(),
         stages=_stages(result),
         kw_digits=digits_for(result.loss_before_kw, result.loss_after_kw),
@@ -58,6 +65,12 @@ def render(
     )
     # A name taken from an undecodable file name cannot be written as UTF-8.
     return text.encode(errors="replace").decode()
+
+
+def _simulator(comparison: Comparison) -> str:
+    if not comparison.is_unbalanced:
+        return "pandapower"
+    return "OpenDSS" if from_opendss(comparison.net) else "pandapower (runpp_3ph)"
 
 
 def _stages(result: Result) -> list[tuple[str, float, float, float]]:

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from reconfig.errors import counted, listing
+from reconfig.grid.tables import listed
 from reconfig.report.html import number
 from reconfig.result import Result
 
@@ -69,7 +70,8 @@ def _fault_sentences(result: Result) -> list[str]:
     faulted, dark = result.settings["faulted_lines"], result.unsupplied
     if not faulted:
         return []
-    cause = f"With {'line' if len(faulted) == 1 else 'lines'} {listing(faulted)} isolated"
+    lines = listed(result.net, "line", faulted)
+    cause = f"With {'line' if len(faulted) == 1 else 'lines'} {lines} isolated"
     if not len(dark):
         return [f"{cause}, every bus has supply."]
     verb = "stays" if len(dark) == 1 else "stay"

@@ -126,11 +126,16 @@ def before_and_after(comparison: Comparison) -> PageTable:
     is_line = comparison.wiring.table == "line"
     for label, reduce, field, where, decimals in (
         ("Lowest distribution voltage (pu)", np.fmin, "vm_pu", distribution, 4),
-        ("Highest distribution voltage (pu)", np.fmax, "vm_pu", distribution, 4),
+        ("Highest distribution voltage (pu)", np.fmax, "highest_pu", distribution, 4),
+        ("Worst voltage unbalance (%)", np.fmax, "unbalance_percent", distribution, 2),
         ("Highest line loading (%)", np.fmax, "loading_percent", is_line & comparison.is_rated, 1),
         ("Highest transformer loading (%)", np.fmax, "loading_percent", ~is_line, 1),
     ):
         rows.append((label, *(extreme(reduce, own, field, where) for own in states), decimals))
+    for phase in range(3 * all(len(own.flows.phase_pu) for own in states)):
+        lowest = (own.flows.phase_pu[phase, comparison.is_primary] for own in states)
+        label = f"Lowest feeder voltage on phase {phase + 1} (pu)"
+        rows.append((label, *(np.fmin.reduce(vm_pu, initial=np.nan) for vm_pu in lowest), 4))
     if result.energy is None:  # with profiles, the plan's violations are those of all steps
         counts = [len(own.violations) if own.net.converged else np.nan for own in states]
         rows.append(("Violations of limits", *counts, 0))

@@ -33,7 +33,7 @@ _COLUMNS = {
 def outages(
     net: pandapowerNet,
     *,
-    lines: Iterable[int] | None = None,
+    lines: Iterable[int | str] | None = None,
     jobs: int | None = None,
     scheduler: Any = None,
     progress: Callable[[str], None] | None = None,
@@ -61,8 +61,7 @@ def outages(
         if lines is None
         else lines,
     )
-    chosen.check_ids(net)
-    ids = chosen.faulted_lines
+    ids = chosen.with_ids(net).faulted_lines
     # Every task carries the network, and SimBench's profiles are most of its size.
     light = copy.copy(net)
     light.pop("profiles", None)

@@ -9,6 +9,7 @@ from reconfig.formats.opendss.capture import Captured
 from reconfig.formats.opendss.engine import Engine
 
 PHASE_NODES = (1, 2, 3)
+SECONDARY_KV = 1.0
 _DEAD_PU = 0.1
 _FAR_OFF = 0.12
 

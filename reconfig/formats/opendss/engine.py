@@ -13,7 +13,8 @@ from reconfig.errors import InputError
 Engine = Any  # an OpenDSSDirect context
 
 UNSETTLED = 485  # the engine's number for controls that never come to rest
-_PRECISION = "Set MaxIterations=1000 MaxControlIter=200 Tolerance=1e-6"
+# The last is the engine's usual one, which blurs the differences between close states.
+TOLERANCES = (1e-6, 1e-5, 1e-4)
 _idle: list[Engine] = []  # a context is never freed, so each is used again
 
 
@@ -58,18 +59,23 @@ def complaint(error: Exception) -> str:
     return re.sub(r"^\(#\d+\) ", "", " ".join(str(error).split()))[:300].rstrip(".")
 
 
-def be_precise(dss: Engine) -> None:
-    """The engine's usual tolerance blurs the differences between close states."""
-    dss.Text.Command(_PRECISION)
+def solve(dss: Engine, finest: float = TOLERANCES[0]) -> bool:
+    """Solve at the present time of day. Return whether the flow and the controls settled.
 
-
-def solve(dss: Engine) -> bool:
-    """Solve at the present time of day. Return whether the flow and the controls settled."""
-    try:
-        dss.Solution.SolveSnap()
-    except engine_error():
-        return False
-    return bool(dss.Solution.Converged() and np.isfinite(dss.Circuit.Losses()[0]))
+    Rounding at a floating neutral can stay above a fine tolerance, so coarser ones follow.
+    """
+    dss.Text.Command("Set MaxIterations=250 MaxControlIter=200")
+    for tolerance in (own for own in TOLERANCES if own >= finest or own == TOLERANCES[-1]):
+        dss.Solution.Convergence(tolerance)
+        try:
+            dss.Solution.SolveSnap()
+        except engine_error():
+            return False
+        if not np.isfinite(dss.Circuit.Losses()[0]):
+            return False
+        if dss.Solution.Converged():
+            return True
+    return False
 
 
 def phasors(pairs: list[float]) -> Phasors:

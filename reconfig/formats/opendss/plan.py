@@ -47,7 +47,7 @@ def setting_commands(name: str, winding: int, setting: float | Sequence[int]) ->
         yield f'Edit "{name}" states=[{" ".join(str(int(state)) for state in setting)}]'
         yield f'{"Close" if any(setting) else "Open"} "{name}" 1'
     else:
-        yield f'Edit "{name}" wdg={int(winding)} tap={float(setting)}'
+        yield f'Edit "{name}" wdg={int(winding)} tap={float(setting):.12g}'
 
 
 def plan_script(net: pandapowerNet) -> str:

@@ -9,9 +9,9 @@ import pandapower as pp
 from reconfig.errors import counted, listing
 from reconfig.formats.notes import add_note
 from reconfig.formats.opendss import capture, edits, engine, stored, tables
-from reconfig.formats.opendss.buses import Bus, read_buses, split, with_bases
+from reconfig.formats.opendss.buses import SECONDARY_KV, Bus, read_buses, split, with_bases
 from reconfig.formats.opendss.capture import Captured
-from reconfig.formats.opendss.engine import Engine
+from reconfig.formats.opendss.engine import TOLERANCES, Engine
 from reconfig.formats.opendss.script import run_script
 from reconfig.formats.opendss.stored import Description, Element
 
@@ -21,16 +21,17 @@ _UNMODELLED = (
 )
 _DEVICE_TYPES = {"relay": "CB", "recloser": "CB"}
 _AGREEMENT = 2e-4
-_SECONDARY_KV = 1.0
 _SERVICE_VM_MIN_PU = 0.867  # 104 V of 120
 
 
-def read_dss(path: Path) -> pp.pandapowerNet:
+def read_dss(path: Path, coordinates: Path | None = None) -> pp.pandapowerNet:
     with engine.borrowed() as dss:
         notes = run_script(dss, path)
+        if coordinates:
+            dss.Text.Command(f'BusCoords "{coordinates}"')
         options = _options(dss, notes)
-        engine.be_precise(dss)
-        loss_kw = _solved_loss_kw(dss)
+        loss_kw, tolerance = _solved_loss_kw(dss, TOLERANCES[0]), dss.Solution.Convergence()
+        tolerance = tolerance if np.isfinite(loss_kw) else TOLERANCES[0]
         frequency_hz, saved = dss.Solution.Frequency(), capture.saved_elements(dss)
         buses, captured = _capture(dss, saved, options["mode"].lower() != "snap")
         buses, unrated = with_bases(buses, captured)
@@ -39,7 +40,9 @@ def read_dss(path: Path) -> pp.pandapowerNet:
             buses, captured, frequency_hz, _switches(captured, saved)
         )
         elements = {element.full_name: element for element, _ in captured}
-        description = Description(frequency_hz, options, elements, rows, edits.snapshot(net))
+        description = Description(
+            frequency_hz, options, elements, rows, edits.snapshot(net), tolerance
+        )
         stored.check(description)
         flaw = _unmodelled(saved) or _flaw(dss, description, loss_kw)
         if flaw and len(net.sgen):
@@ -64,8 +67,8 @@ def read_dss(path: Path) -> pp.pandapowerNet:
     return net
 
 
-def _solved_loss_kw(dss: Engine) -> float:
-    return dss.Circuit.Losses()[0] / 1e3 if engine.solve(dss) else np.nan
+def _solved_loss_kw(dss: Engine, tolerance: float) -> float:
+    return dss.Circuit.Losses()[0] / 1e3 if engine.solve(dss, tolerance) else np.nan
 
 
 def _options(dss: Engine, notes: list[str]) -> dict[str, str]:
@@ -135,7 +138,10 @@ def _flaw(dss: Engine, description: Description, loss_kw: float) -> str:
             dss.Text.Command(f'Open "{line.full_name}" {terminal}')
     if np.isnan(loss_kw):
         return ""
-    if abs((again_kw := _solved_loss_kw(dss)) - loss_kw) <= _AGREEMENT * abs(loss_kw) + 1e-5:
+    if (
+        abs((again_kw := _solved_loss_kw(dss, description.tolerance)) - loss_kw)
+        <= _AGREEMENT * abs(loss_kw) + 1e-5
+    ):
         return ""
     return f"the script loses {loss_kw:,.3f} kW, and the circuit as read {again_kw:,.3f} kW"
 
@@ -151,7 +157,7 @@ def _limit_secondaries(net: pp.pandapowerNet, captured: list[Captured]) -> list[
     served = {
         low
         for high, low in zip(units["hv_bus"], units["lv_bus"], strict=True)
-        if kv.iat[low] < _SECONDARY_KV <= kv.iat[high]
+        if kv.iat[low] < SECONDARY_KV <= kv.iat[high]
     }
     secondary = [bus for part in nx.connected_components(graph) if part & served for bus in part]
     if not secondary:

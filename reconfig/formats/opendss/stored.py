@@ -15,12 +15,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from reconfig.errors import InputError
-from reconfig.formats.opendss.engine import Engine, be_precise, borrowed, complaint, engine_error
+from reconfig.formats.opendss.engine import Engine, borrowed, complaint, engine_error
+from reconfig.grid.tables import OPENDSS
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
-KEY = "opendss"
 FORMAT_VERSION = 1
 
 CURVES = ("loadshape", "tshape", "priceshape", "xycurve", "tcc_curve")
@@ -80,24 +80,23 @@ class Description(NamedTuple):
     elements: dict[str, Element]  # by full name
     rows: dict[str, list[str]]  # by pandapower table: the full name that each id was read from
     as_read: dict[str, dict[str, Any]]  # by table and column: a value by id, or one for all
+    tolerance: float  # the finest that the engine reaches on this circuit
     generation_held: bool = False  # at its solved power, as its own controls cannot be restored
     flaw: str = ""  # why this does not reproduce the script
-
-
-def from_opendss(net: "pandapowerNet") -> bool:
-    return net.get(KEY) is not None
 
 
 def store(net: "pandapowerNet", description: Description) -> None:
     content = description._asdict() | {"elements": list(description.elements.values())}
     text = json.dumps({"format_version": FORMAT_VERSION, **content}, separators=(",", ":"))
-    net[KEY] = text.replace("_module", r"\u005fmodule")  # pandapower would take it for an object
+    net[OPENDSS] = text.replace(
+        "_module", r"\u005fmodule"
+    )  # pandapower would take it for an object
 
 
 def description_of(net: "pandapowerNet") -> Description:
-    if not isinstance(net[KEY], str):
-        raise InputError(f"net[{KEY!r}] does not hold a circuit. {_REMEDY}")
-    return _parsed(net[KEY])
+    if not isinstance(net[OPENDSS], str):
+        raise InputError(f"net[{OPENDSS!r}] does not hold a circuit. {_REMEDY}")
+    return _parsed(net[OPENDSS])
 
 
 @lru_cache(maxsize=1)
@@ -119,6 +118,7 @@ def _parsed(text: str) -> Description:
             for kind, name, properties, opened in content.pop("elements")
         ]
         description = Description(elements={e.full_name: e for e in elements}, **content)
+        description = description._replace(tolerance=float(description.tolerance))
         check(description)
         return description
     except InputError:
@@ -167,7 +167,6 @@ def build(dss: Engine, description: Description) -> None:
         dss.Text.Commands(["Clear", f"Set DefaultBaseFrequency={frequency_hz}", "New Circuit.c"])
         _check_properties(dss, description)
         dss.Text.Commands(list(_commands(description, set(dss.LoadShape.AllNames()))))
-        be_precise(dss)
     except engine_error() as error:
         raise InputError(
             f"OpenDSS cannot build the circuit ({complaint(error)}). {_REMEDY}"

@@ -157,7 +157,7 @@ class Simulation:
         self._powers_kva |= powers_kva
         dss.Solution.ControlMode(self._control_mode if controls == RUN else -1)
         guarded = self._opened(self._protected)
-        solved = engine.solve(dss)
+        solved = engine.solve(dss, self.description.tolerance)
         self.tripped = sorted(self._opened(self._protected) - guarded)
         # Neither a diverged solution nor a tripped relay may reach the next state.
         self._spoilt = not solved or bool(self.tripped)

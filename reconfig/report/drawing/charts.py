@@ -36,12 +36,34 @@ class Chart(NamedTuple):
 
 
 def voltage_profile(comparison: Comparison) -> Chart:
-    wiring, series = comparison.wiring, []
-    for label, colour, state in _states(comparison):
-        distance_km = np.where(np.isfinite(state.distance_km), state.distance_km, np.nan)
-        points = distance_km + 1j * state.flows.vm_pu
-        segments = points[np.column_stack([wiring.tail, wiring.head])[state.flows.closed]]
-        series.append(Curve(label, colour, "segments", segments[np.isfinite(segments).all(1)]))
+    series = [
+        Curve(label, colour, "segments", _along_lines(comparison, state, state.flows.vm_pu))
+        for label, colour, state in _states(comparison)
+    ]
+    title = "Voltage profile" + (", lowest phase" if comparison.is_unbalanced else "")
+    return _voltage_chart(comparison, title, series)
+
+
+def phase_profile(comparison: Comparison) -> Chart:
+    """Has no curves if the power flow is balanced."""
+    after, shown = comparison.after, np.where(comparison.is_primary, 1.0, np.nan)
+    series = [
+        Curve(
+            f"Phase {k + 1}", palette.CELLS[k], "segments", _along_lines(comparison, after, vm_pu)
+        )
+        for k, vm_pu in enumerate(after.flows.phase_pu * shown)
+    ]
+    return _voltage_chart(comparison, "Voltage by phase, with the plan", series)
+
+
+def _along_lines(comparison: Comparison, state: State, vm_pu: Floats) -> Points:
+    wiring = comparison.wiring
+    points = np.where(np.isfinite(state.distance_km), state.distance_km, np.nan) + 1j * vm_pu
+    segments = points[np.column_stack([wiring.tail, wiring.head])[state.flows.closed]]
+    return segments[np.isfinite(segments).all(1)]
+
+
+def _voltage_chart(comparison: Comparison, title: str, series: list[Curve]) -> Chart:
     series = [own for own in series if len(own.points)]
 
     customers = comparison.after.substation >= 0
@@ -57,7 +79,7 @@ def voltage_profile(comparison: Comparison) -> Chart:
     # Formats that give impedances alone are read as lines of 1 km.
     no_lengths = bool((comparison.net.line["length_km"] == 1).all())
     x_label = "Lines from the substation" if no_lengths else "Distance from the substation (km)"
-    return Chart("Voltage profile", x_label, "Voltage (pu)", series, limits, whole_x=no_lengths)
+    return Chart(title, x_label, "Voltage (pu)", series, limits, whole_x=no_lengths)
 
 
 def loading(comparison: Comparison) -> Chart:

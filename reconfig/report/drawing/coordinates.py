@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components, laplacian
 from scipy.sparse.linalg import splu
 
 from reconfig.arrays import Phasors as Points
+from reconfig.grid.tables import from_opendss
 from reconfig.grid.topology import Topology
 
 _WIDEST_DEGREES = 20.0
@@ -29,7 +30,9 @@ def bus_points(net: pandapowerNet, graph: csr_array) -> Points | None:
     others = points[known & (points != 0)]
     if len(others) > 1 and np.abs(others).min() > 10 * _extent(others):
         known &= points != 0
-    if 2 * known.sum() < len(points) or _are_placeholders(points[known]):
+    # A script that places its feeder often leaves the secondaries out.
+    enough = len(points) / (10 if from_opendss(net) else 2)
+    if known.sum() < enough or _are_placeholders(points[known]):
         return None
     return points if known.all() else _fill_in(points, known, graph)
 

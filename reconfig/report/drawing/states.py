@@ -9,8 +9,9 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from reconfig.arrays import Flags, Floats, Ints
 from reconfig.errors import InputError
+from reconfig.formats.opendss.buses import SECONDARY_KV
 from reconfig.grid.limits import ElementLimits, element_limits, violation_records
-from reconfig.grid.tables import bus_rows
+from reconfig.grid.tables import bus_rows, from_opendss
 from reconfig.grid.topology import Topology, read_topology, transmission_buses
 from reconfig.judges.readings import read_figures
 from reconfig.report.drawing.wiring import Readings, adjacency, read_flows
@@ -38,6 +39,7 @@ class Comparison:
     def __init__(self, result: Result) -> None:
         check_result(result)
         self.result, self.net = result, result.net
+        self.is_unbalanced = result.settings.get("model") == "unbalanced"
         self.wiring: Topology = read_topology(result.net)
         self.substation_bus: Ints = bus_rows(result.net, result.substations.index)
         # An island of high-voltage buses that a substation feeds counts as distribution.
@@ -73,6 +75,17 @@ class Comparison:
         rating_ka = self.net.line["max_i_ka"].to_numpy(float)[self.wiring.row[lines]]
         return bool((loading > 1).any() or ((rating_ka > 0) & (rating_ka < 50)).any())
 
+    @cached_property
+    def is_primary(self) -> Flags:
+        """Flag the distribution buses but the secondaries, whose two legs are no phases."""
+        distribution = ~self.transmission
+        if not from_opendss(self.net):
+            return distribution
+        three_phase = np.isfinite(self.after.flows.unbalance_percent) & distribution
+        low = self.net.bus["vn_kv"].to_numpy(float) < SECONDARY_KV
+        mostly_low = low[three_phase].sum() > 0.9 * three_phase.sum()
+        return distribution & (mostly_low | ~low)
+
     def feeders(self, state: State) -> Ints:
         """Return by bus the branch by which its feeder leaves a busbar, or -1."""
         wiring, count = self.wiring, len(self.transmission)
@@ -93,7 +106,7 @@ class Comparison:
 
     def _state(self, net: pandapowerNet, column: str, violations: list[tuple[str, int]]) -> State:
         wiring, count = self.wiring, len(net.bus)
-        flows = read_flows(net)
+        flows = read_flows(net, self.is_unbalanced)
         length_km = np.zeros(len(wiring.row))
         length_km[: len(net.line)] = net.line["length_km"].to_numpy(float)
         live = flows.closed & ~self.is_upstream

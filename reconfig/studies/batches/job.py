@@ -12,6 +12,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
@@ -21,6 +22,7 @@ from reconfig.formats import load, load_profiles
 from reconfig.formats.content import MAX_BYTES, silenced, too_large
 from reconfig.formats.notes import add_note
 from reconfig.grid.profiles import Profiles
+from reconfig.judges.readings import read_figures
 from reconfig.pipeline import solve
 from reconfig.report import report_html
 from reconfig.result import Result
@@ -168,15 +170,15 @@ def _scale(net: pandapowerNet, settings: Settings) -> None:
 def _figures(result: Result) -> Figures:
     net, before_kw = result.net, result.loss_before_kw
     saving_kw = before_kw - result.loss_after_kw
-    loadings = [net[f"res_{table}"]["loading_percent"] for table in ("line", "trafo", "trafo3w")]
+    lowest, highest, loadings = read_figures(net)
     numbers = {
         "loss_before_kw": before_kw,
         "loss_after_kw": result.loss_after_kw,
         "saving_kw": saving_kw,
         "saving_percent": 100 * saving_kw / before_kw if before_kw > 0 else None,
-        "lowest_vm_pu": net.res_bus["vm_pu"].min(),
-        "highest_vm_pu": net.res_bus["vm_pu"].max(),
-        "highest_loading_percent": pd.Series([column.max() for column in loadings]).max(),
+        "lowest_vm_pu": pd.Series(lowest).min(),
+        "highest_vm_pu": pd.Series(highest).max(),
+        "highest_loading_percent": pd.Series(np.concatenate(list(loadings.values()))).max(),
         "unsupplied_mw": result.unsupplied["load_mw"].sum(),
     }
     if energy := result.energy:

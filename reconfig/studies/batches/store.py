@@ -13,7 +13,7 @@ from reconfig.studies.batches.plan import Plan, Run
 
 FORMAT_VERSION = 1
 _RECORD = "run.json"
-_RUN_FILES = (_RECORD, "network.json", "result.json", "switching.csv", "report.html")
+_RUN_FILES = (_RECORD, "network.json", "result.json", "switching.csv", "plan.dss", "report.html")
 
 
 def run_folder(out: Path, run: Run) -> Path:
