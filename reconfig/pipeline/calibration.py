@@ -44,7 +44,7 @@ def calibrated(case: Prepared, assessment: Assessment) -> Prepared:
         both = worst_of([v.figures for v in verdicts.values()]), worst_of(list(figures))
         harmless = case.harmless and shifted(case.harmless, *both)
         task = task._replace(
-            limits=node_limits(model.converted, shifted(case.limits, *both), harmless)
+            limits=node_limits(model.converted, shifted(case.pursued, *both), harmless)
         )
     if series is None:
         return replace(case, task=task)

@@ -95,6 +95,6 @@ class _Docket:
             loss = np.inf
         cost = cost_of(case.task, prices, state, forest.supplied(case.task, state), loss)
         figures = assessment.figures
-        violation = total_violation(case.limits, figures) if case.options.enforce_limits else 0.0
+        violation = total_violation(case.pursued, figures) if case.options.enforce_limits else 0.0
         harm = total_violation(case.harmless, figures) if case.harmless else 0.0
         return rank_of(cost, violation, harm, prices.violation)

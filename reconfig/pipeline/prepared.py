@@ -16,7 +16,9 @@ from reconfig.grid.model import Model, build_model, node_limits, with_phases
 from reconfig.grid.operable import Change, find_operable, resolve_switchable, with_changes
 from reconfig.grid.phase_rules import read_rules
 from reconfig.grid.profiles import Profiles, checked_profiles, demand_series
+from reconfig.grid.spurs import without_spurs
 from reconfig.grid.switchgear import Switchgear, read_switchgear
+from reconfig.grid.tables import from_opendss
 from reconfig.grid.topology import Topology, read_topology, transmission_buses
 from reconfig.judges.choice import Choice, choose_judge
 from reconfig.judges.verdict import Verdict
@@ -40,6 +42,7 @@ class Prepared:
     gear: Switchgear
     switchable: str  # never "auto"
     limits: ElementLimits
+    pursued: ElementLimits  # the limits, less those that no switching can meet
     harmless: ElementLimits | None  # wider limits, if the network as found breaks the others
     before: Verdict  # as found, at its own load
     as_found: Assessor  # before any fault
@@ -81,8 +84,10 @@ def prepare(
     if case.series is not None:
         task = task._replace(loads=periods.reduce(task, case.series))
     harmless = _harmless(case)
-    if harmless is not None:
-        task = task._replace(limits=node_limits(case.model.converted, case.limits, harmless))
+    if from_opendss(case.net):
+        case = _sparing_spurs(case, harmless)
+    if harmless is not None or case.pursued is not case.limits:
+        task = task._replace(limits=node_limits(case.model.converted, case.pursued, harmless))
     return replace(case, harmless=harmless, task=_constrained(task, options, len(case.isolation)))
 
 
@@ -123,6 +128,7 @@ def _as_found(
         gear=gear,
         switchable=switchable,
         limits=limits,
+        pursued=limits,
         harmless=None,
         before=before,
         as_found=assessor,
@@ -183,6 +189,18 @@ def _harmless(case: Prepared) -> ElementLimits | None:
         return None
     is_radial = np.array_equal(forest.nearest_radial_state(task), task.found)
     return harm_bounds(case.limits, figures) if is_radial else None
+
+
+def _sparing_spurs(case: Prepared, harmless: ElementLimits | None) -> Prepared:
+    """A script's service transformers and drops are often overloaded beyond any switching."""
+    pursued = without_spurs(case.as_found.model, case.limits, case.before.figures, harmless)
+    if pursued is None or not case.options.enforce_limits:
+        return case
+    note = (
+        "Some overloaded lines or transformers are the only way to their load, so switching cannot "
+        "relieve them. They are listed, but the plan gives up no losses for them."
+    )
+    return replace(case, pursued=pursued, notes=[*case.notes, note])
 
 
 def _constrained(task: Task, options: SolveOptions, operations_spent: int) -> Task:

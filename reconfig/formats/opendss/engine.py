@@ -64,9 +64,10 @@ def solve(dss: Engine, finest: float = TOLERANCES[0]) -> bool:
 
     Rounding at a floating neutral can stay above a fine tolerance, so coarser ones follow.
     """
-    dss.Text.Command("Set MaxIterations=250 MaxControlIter=200")
+    dss.Solution.MaxControlIterations(200)
     for tolerance in (own for own in TOLERANCES if own >= finest or own == TOLERANCES[-1]):
         dss.Solution.Convergence(tolerance)
+        dss.Solution.MaxIterations(1000 if tolerance == TOLERANCES[-1] else 250)
         try:
             dss.Solution.SolveSnap()
         except engine_error():
