@@ -83,6 +83,11 @@ class SolveOptions:
 def _ids(net: pandapowerNet, table: str, option: str, given: list[int | str]) -> list[int]:
     """An OpenDSS circuit's lines also go by name, in any letter case, with "Line." or without."""
     index, is_circuit = net[table].index, from_opendss(net)
+    if not is_circuit and (words := [item for item in given if isinstance(item, str)]):
+        raise InputError(
+            f"{option} must be a list of ids from the index of net.{table}, not {words[0]!r} "
+            f"(--{option.replace('_', '-')} takes ids such as 3,17)."
+        )
     names = net[table]["name"].astype(str).str.lower() if is_circuit and given else ()
     id_of = dict(zip(names, index, strict=False))
 
