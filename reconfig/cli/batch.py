@@ -59,10 +59,14 @@ def batch(
     options = solve_options | load_options | {name: v for name, v in scalings.items() if v}
     try:
         with _progress() as show:
+            from reconfig.kernels.waiting import announce
+            from reconfig.radial import warming
             from reconfig.studies.batches.execution import execute
             from reconfig.studies.batches.plan import plan
 
             planned = plan(cases, options, out)
+            if scheduler is None and warming.is_cold():
+                announce(is_kept=warming.is_kept())  # The workers compile, and say nothing.
             summary = execute(planned, out, show, jobs=jobs, scheduler=scheduler, force=force)
     except KeyboardInterrupt:
         console(stderr=True).print("Stopped. Finished runs are kept: run this again to go on.")

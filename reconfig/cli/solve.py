@@ -14,10 +14,10 @@ if TYPE_CHECKING:
 
 RESULT_FILES = ["network.json", "result.json", "switching.csv", "report.html"]
 _DOING = {
-    "split": "Splitting the network (the first run also compiles the solver, for about a minute)",
+    "split": "Splitting the network",
     "partition": "Partitioning the customers",
     "trees": "Growing the trees",
-    "refine": "Refining (Ctrl-C keeps the best plan so far; the first run compiles here too)",
+    "refine": "Refining (Ctrl-C keeps the best plan so far)",
     "validate": "Validating by AC power flow",
 }
 
@@ -37,6 +37,11 @@ def solve(
     """Find the best radial state of one network."""
     check_output(out, RESULT_FILES, case, solve_options)
     with progress("Loading") as show:
+        from reconfig.radial.warming import warm_up
+
+        if solve_options.get("method", "auto") == "auto":
+            warm_up()  # before pandapower's import, which the other cores need not wait for
+
         from reconfig.cli.summary import print_summary
         from reconfig.grid.tables import from_opendss
         from reconfig.pipeline import solve

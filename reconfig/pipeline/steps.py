@@ -12,6 +12,7 @@ from pandapower import pandapowerNet
 from reconfig import schema
 from reconfig.grid.partition import partition, split_sides
 from reconfig.grid.profiles import Profiles
+from reconfig.kernels.waiting import compile_time_s
 from reconfig.pipeline import outcome
 from reconfig.pipeline.assessment import Assessment
 from reconfig.pipeline.judging import decide
@@ -21,6 +22,7 @@ from reconfig.pipeline.searching import Searcher, nearest_radial
 from reconfig.radial import forest
 from reconfig.radial.circuit import State
 from reconfig.radial.stopping import stopping
+from reconfig.radial.warming import warm_up
 from reconfig.result import Result
 
 Progress = Callable[[str], None]
@@ -120,6 +122,8 @@ def run(
 ) -> tuple[Result, State, Prepared]:
     """Do the work of `solve`. Studies get the state and the case too, and may add starts."""
     stages = _Stages(progress)
+    if options.method == "auto":
+        warm_up()
     with stopping(options.time_limit_s) as stop:
         with stages.timed("split"):
             case = prepare(net, options, profiles)
@@ -166,9 +170,9 @@ class _Stages:
     def timed(self, stage: str) -> Iterator[None]:
         if self._progress:
             self._progress(stage)
-        start = time.perf_counter()
+        start = time.perf_counter() - compile_time_s()
         yield
-        self._seconds[stage] = time.perf_counter() - start
+        self._seconds[stage] = max(time.perf_counter() - compile_time_s() - start, 0.0)
 
     def table(self, loss_kw: dict[str, float]) -> pd.DataFrame:
         rows = [

@@ -37,7 +37,7 @@ class Process:
             [sys.executable, "-P", "-c", _START, __file__, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=dict.fromkeys(_THREAD_COUNTS, "1") | dict(os.environ),
+            env=dict.fromkeys((*_THREAD_COUNTS, "RECONFIG_WORKER"), "1") | dict(os.environ),
             # Ctrl-C goes to the parent alone.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
