@@ -300,3 +300,11 @@ def test_ties_that_have_only_four_cells_below_a_numbered_table(tmp_path):
 def test_any_jumble_of_cells_is_refused_in_words(tmp_path_factory, table, columns):
     with pytest.raises(InputError):
         load(write(tmp_path_factory.mktemp("jumble"), "a.csv", text(table)), columns=columns)
+
+
+def test_a_proposal_does_not_hide_a_second_voltage_level(tmp_path):
+    write(tmp_path, "loads.csv", text(BUS_ROWS))
+    table = [(*line[:4], 12.66 if line[1] < 5 else 0.22) for line in LINES[:-1]]
+    path = write(tmp_path, "lines.csv", text(table))
+    with pytest.raises(InputError, match="no transformers"):
+        load(path, **proposed(path))

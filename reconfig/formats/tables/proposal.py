@@ -64,7 +64,7 @@ def spelled(block: Block, guess: Guess) -> str:
     for place, at in enumerate(block.positions):
         if guess.get(at) == "length" and not unit_at_end(block.titles[at], "length"):
             names[place] = "length_m" if typical(block, at) > 15 else "length_km"
-        if guess.get(at) == "kv" and set(values(block, at)) <= _USUAL_KV:
+        if guess.get(at) == "kv" and _are_voltages(values(block, at)):
             names[place] = "vn_kv"
     return ",".join(names) if guess else SKIP
 
@@ -100,7 +100,7 @@ def _branches(block: Block) -> Guess:
     fractional = [at for at in free if not all(v.is_integer() for v in values(block, at))]
     guess |= dict(zip(stated or fractional, lacking, strict=False))
     for at in _measured(block, guess):
-        if "kv" not in guess.values() and set(values(block, at)) <= _USUAL_KV:
+        if "kv" not in guess.values() and _are_voltages(values(block, at)):
             guess[at] = "kv"
     if not any(quantity in ("closed", "open", "in_service") for quantity in guess.values()):
         guess |= _state(block, guess)
@@ -165,6 +165,11 @@ def _add_powers(block: Block, guess: Guess, free: list[int]) -> None:
     if pairs := [at for at in free if at + 1 in free]:
         first = max(pairs, key=lambda at: sum(map(bool, values(block, at) + values(block, at + 1))))
         guess |= {first: "p", first + 1: "q"}
+
+
+def _are_voltages(numbers: list[float]) -> bool:
+    distinct = set(numbers)
+    return len(distinct) <= 3 and bool(distinct & _USUAL_KV) and min(distinct) > 0
 
 
 def _is_setting(numbers: list[float]) -> bool:
