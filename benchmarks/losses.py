@@ -12,7 +12,7 @@ import pandapower as pp
 import reconfig
 from benchmarks import baselines
 from benchmarks.common import REFERENCE_KW, cases, print_header, print_row, seconds
-from reconfig.pipeline import steps
+from reconfig.pipeline import planning
 from reconfig.pipeline.options import SolveOptions
 from reconfig.pipeline.prepared import prepare
 from reconfig.radial import forest
@@ -34,9 +34,9 @@ def local_optimum_kw(net: pp.pandapowerNet) -> float:
 
 
 def without_partition_kw(net: pp.pandapowerNet) -> float:
-    searcher = steps.Searcher
+    searcher = planning.Searcher
     with patch.object(
-        steps, "Searcher", lambda case, starts, stop: searcher(case, starts[:1], stop)
+        planning, "Searcher", lambda case, starts, *rest: searcher(case, starts[:1], *rest)
     ):
         return solved_kw(net)
 

@@ -5,7 +5,7 @@ import html
 import json
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,12 +18,13 @@ from reconfig.errors import InputError, counted
 from reconfig.files import write_atomically
 from reconfig.formats.opendss.plan import plan_script
 from reconfig.formats.pandapower_json import network_from_json
+from reconfig.grid.controls import POSITION_COLUMN
 from reconfig.grid.operable import with_changes
 from reconfig.grid.tables import from_opendss
 from reconfig.judges.choice import solved_again
 from reconfig.text import csv_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _STEPS_SHOWN = 12
 
 
@@ -52,6 +53,7 @@ class Result:
         losses: The losses of each side.
         violations: The limits that the plan does not meet.
         switching: The operations, in an order that never cuts a customer off.
+        controls: The taps and capacitor steps that change.
         assignment: The substation of each supplied distribution bus.
         substations: The load and the marginal loss price of each substation.
         unsupplied: The buses that a fault leaves dark.
@@ -70,6 +72,7 @@ class Result:
     losses: pd.DataFrame
     violations: pd.DataFrame
     switching: pd.DataFrame
+    controls: pd.DataFrame = field(default_factory=lambda: schema.table("controls", []))
     assignment: pd.DataFrame
     substations: pd.DataFrame
     unsupplied: pd.DataFrame
@@ -83,10 +86,12 @@ class Result:
     def net_before(self) -> pp.pandapowerNet:
         """A copy of the network as found, with power-flow results if it converges."""
         net = copy.deepcopy(self.net)
-        first = self.switching.drop_duplicates(["element", "id"])
+        first = self.switching[self.switching["action"] != "set"].drop_duplicates(["element", "id"])
         moved = zip(first["element"], first["id"], first["action"], strict=True)
         undone = [(t, net[t].index.get_loc(id_), action == "open") for t, id_, action in moved]
-        return solved_again(with_changes(net, undone), self.settings.get("model", "balanced"))
+        for control in () if from_opendss(net) else self.controls.itertuples():
+            net[control.element].at[control.id, POSITION_COLUMN[control.element]] = control.before
+        return solved_again(with_changes(net, undone), self.settings)
 
     def to_json(self) -> str:
         """Return all but the network as JSON. A missing number is null."""
@@ -128,11 +133,13 @@ class Result:
         try:
             stored = json.loads(Path(folder, "result.json").read_text("utf-8-sig"))
             version = stored["format_version"]
-            if version != FORMAT_VERSION:
+            if version not in range(1, FORMAT_VERSION + 1):
                 raise InputError(
                     f"The result in {folder} has format version {version}, and this reconfig "
                     f"reads up to {FORMAT_VERSION}. Upgrade grid-reconfig."
                 )
+            if version == 1:
+                stored["controls"] = []
             fields = _with_nan(stored, "loss_before_kw", "loss_after_kw")
             fields |= {key: stored[key] for key in ("feasible", "status", "settings", "versions")}
             fields |= {name: schema.table(name, stored[name]) for name in schema.TABLES}

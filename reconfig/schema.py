@@ -32,6 +32,17 @@ TABLES: dict[str, dict[str, str]] = {
         "parallels_substations": "bool",
         "phase_shift_degree": "float64",
         "warning": "object",
+        "unsupplied_mw": "float64",
+        "position": "float64",
+    },
+    "controls": {
+        "control": "int64",
+        "element": "object",
+        "id": "int64",
+        "name": "object",
+        "before": "float64",
+        "after": "float64",
+        "on_load": "bool",
     },
     "assignment": {"bus": "int64", "substation": "Int64", "substation_before": "Int64"},
     "substations": {

@@ -73,8 +73,8 @@ def test_format_version_1_opens(tmp_path):
 def test_a_newer_or_broken_result_is_refused(result, tmp_path):
     with pytest.raises(reconfig.InputError, match="no readable result"):
         reconfig.Result.load(tmp_path)
-    (tmp_path / "result.json").write_text(result.to_json().replace('version": 1', 'version": 2'))
-    with pytest.raises(reconfig.InputError, match="format version 2"):
+    (tmp_path / "result.json").write_text(result.to_json().replace('version": 2', 'version": 99'))
+    with pytest.raises(reconfig.InputError, match="format version 99"):
         reconfig.Result.load(tmp_path)
 
 

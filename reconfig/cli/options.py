@@ -24,18 +24,29 @@ CaseArgument = Annotated[
     ),
 ]
 
-_ID_LISTS = ("locked_switches", "locked_lines", "faulted_lines")
+_ID_LISTS = (
+    "locked_switches",
+    "locked_lines",
+    "faulted_lines",
+    "faulted_trafos",
+    "faulted_trafo3ws",
+)
 # By keyword: the flag's type, what its value is called, and its help.
 _SOLVE_FLAGS: FlagTable = {
+    "objective": (str, "NAME", "losses (default), operations, loading, saidi or ens."),
     "vm_min_pu": (float, "PU", "Lowest voltage. Default: the network's own, else 0.9."),
     "vm_max_pu": (float, "PU", "Highest voltage. Default: the network's own, else 1.1."),
     "max_loading_percent": (float, "PERCENT", "Default: the network's own, else 100."),
     "enforce_limits": (bool, None, "Without, losses alone count; violations are still listed."),
     "switchable": (str, "KIND", "auto (default), switches, load_break or lines."),
     "model": (str, "KIND", "auto (default), balanced, or unbalanced for phase by phase."),
+    "controls": (str, "MODE", "Taps and shunts: fixed, run or optimise. Default: run in OpenDSS."),
+    "locked_controls": (list[str], "NAME", "One that stays, as in trafo:3 or shunt:0. Repeatable."),
     "locked_switches": (list[str], "IDS", "Switches that keep their state: ids, or OpenDSS names."),
     "locked_lines": (list[str], "IDS", "Lines that keep their state."),
     "faulted_lines": (list[str], "IDS", "Lines to isolate; supply is restored round them."),
+    "faulted_trafos": (list[str], "IDS", "Transformers to isolate."),
+    "faulted_trafo3ws": (list[str], "IDS", "Three-winding transformers to isolate."),
     "max_switching": (int, "COUNT", "Most elements whose state may change."),
     "profiles": (str, "FILE", "A CSV file, or `simbench` for the network's own year."),
     "step_minutes": (float, "MINUTES", "Length of a step, if the file has no times."),

@@ -18,6 +18,7 @@ _DOING = {
     "partition": "Partitioning the customers",
     "trees": "Growing the trees",
     "refine": "Refining (Ctrl-C keeps the best plan so far)",
+    "controls": "Setting taps and capacitors",
     "validate": "Validating by AC power flow",
 }
 

@@ -1,5 +1,7 @@
-"""`reconfig tradeoff` and `reconfig outages`."""
+"""`reconfig tradeoff`, `reconfig outages` and `reconfig reliability`."""
 
+import json
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -27,6 +29,20 @@ from reconfig.cli.terminal import (
 from reconfig.files import write_atomically
 
 _OUTAGES_SHOWN = 15
+_FAULT_FLAGS = ("faulted_lines", "faulted_trafos", "faulted_trafo3ws")
+_RELIABILITY_FILES = ["reliability.json", "loads.csv", "failures.csv"]
+_RELIABILITY_VERSION = 1
+
+Jobs = Annotated[int | None, typer.Option(min=1, help="Processes. Default: one per core.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+]
+
+
+def _filler(metavar: str, text: str) -> Any:
+    return typer.Option(
+        metavar=metavar, help=f"Where the network has none: {text}", show_default=False
+    )
 
 
 @with_shared_flags(without=("max_switching", "method"))
@@ -82,7 +98,7 @@ def tradeoff(
     raise typer.Exit(0 if best.feasible else LIMITS_NOT_MET)
 
 
-@with_shared_flags(without=("faulted_lines", "method"))
+@with_shared_flags(without=(*_FAULT_FLAGS, "method"))
 def outages(
     case: CaseArgument,
     solve_options: dict[str, Any],
@@ -94,12 +110,11 @@ def outages(
     lines: Annotated[
         list[str] | None, typer.Option(metavar="IDS", help="Default: every line in service.")
     ] = None,
-    jobs: Annotated[
-        int | None, typer.Option(min=1, help="Processes. Default: one per core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
-    ] = None,
+    transformers: Annotated[
+        bool, typer.Option("--transformers", help="Fail each transformer too.")
+    ] = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Fail each line in turn and rank the outages (N-1)."""
     check_output(out, [*RESULT_FILES, "outages.csv"], case, solve_options)
@@ -111,7 +126,13 @@ def outages(
         net, options = load_inputs(case, load_options, solve_options)
         ids = parse_elements(lines) if lines else None
         ranking = studies.outages(
-            net, lines=ids, jobs=jobs, scheduler=scheduler, progress=show, **options
+            net,
+            lines=ids,
+            transformers=transformers,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=show,
+            **options,
         )
         if out:
             write_atomically(out / "outages.csv", csv_text(ranking))
@@ -121,10 +142,18 @@ def outages(
     )
     console().print(plain(f"{len(ranking)} outages: {counts}. The worst:", "bold"))
     print_table(
-        [">Line", "Name", "Status", ">Interrupted, MW", ">Stays dark, MW", ">Operations", "Limits"],
+        [
+            "Element" if transformers else ">Line",
+            "Name",
+            "Status",
+            ">Interrupted, MW",
+            ">Stays dark, MW",
+            ">Operations",
+            "Limits",
+        ],
         [
             (
-                row.Index,
+                " ".join(map(str, row.Index)) if transformers else row.Index,
                 row.name,
                 row.error or row.status,
                 number(row.interrupted_mw, 3),
@@ -140,3 +169,77 @@ def outages(
     if (ranking["status"] == "failed").any():
         raise typer.Exit(BAD_INPUT)
     raise typer.Exit(0 if ranking["feasible"].all() else LIMITS_NOT_MET)
+
+
+@with_shared_flags(without=(*_FAULT_FLAGS, "method", "objective", "max_switching"))
+def reliability(
+    case: CaseArgument,
+    solve_options: dict[str, Any],
+    load_options: dict[str, Any],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help=f"Write {', '.join(_RELIABILITY_FILES)} here."),
+    ] = None,
+    failure_rate_per_km_year: Annotated[
+        float | None, _filler("RATE", "of lines. Default: 0.065.")
+    ] = None,
+    repair_h: Annotated[float | None, _filler("HOURS", "of lines. Default: 5.")] = None,
+    trafo_failure_rate_per_year: Annotated[float | None, _filler("RATE", "by default 0.")] = None,
+    trafo_repair_h: Annotated[float | None, _filler("HOURS", "by default 10.")] = None,
+    switching_h: Annotated[float | None, _filler("HOURS", "by default 1.")] = None,
+    customers: Annotated[float | None, _filler("COUNT", "at each load. Default: 1.")] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Give SAIFI, SAIDI, CAIDI and the energy not supplied of the network as it is."""
+    check_output(out, _RELIABILITY_FILES, case, solve_options)
+    with progress("Loading") as show:
+        from reconfig import studies
+        from reconfig.text import csv_text
+
+        net, options = load_inputs(case, load_options, solve_options)
+        study = studies.reliability(
+            net,
+            failure_rate_per_km_year=failure_rate_per_km_year,
+            repair_h=repair_h,
+            trafo_failure_rate_per_year=trafo_failure_rate_per_year,
+            trafo_repair_h=trafo_repair_h,
+            switching_h=switching_h,
+            customers=customers,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=show,
+            **options,
+        )
+    indices = {name: getattr(study, name) for name in ("saifi", "saidi_h", "caidi_h", "ens_mwh")}
+    headers = [">SAIFI", ">SAIDI, h", ">CAIDI, h", ">Not supplied, MWh"]
+    console().print(plain(f"{net.name}: in a year", "bold"))
+    print_table(headers, [[number(value, 4) for value in indices.values()]])
+    console().print(plain("The failures that cost most:", "bold"))
+    print_table(
+        ["Element", "Name", ">Failures", *headers[:2], headers[3]],
+        [
+            (
+                " ".join(map(str, row.Index)),
+                row.name,
+                *(
+                    number(value, 4)
+                    for value in (row.failures, row.saifi, row.saidi_h, row.ens_mwh)
+                ),
+            )
+            for row in study.by_failure.head(_OUTAGES_SHOWN).itertuples()
+        ],
+    )
+    for note in study.notes:
+        console().print(plain(f"Note: {note}", "yellow"), soft_wrap=True)
+    if out:
+        stored = {name: value if math.isfinite(value) else None for name, value in indices.items()}
+        content = {"format_version": _RELIABILITY_VERSION, **stored, "notes": study.notes}
+        texts = (
+            json.dumps(content, indent=1) + "\n",
+            csv_text(study.by_load),
+            csv_text(study.by_failure),
+        )
+        for name, text in zip(_RELIABILITY_FILES, texts, strict=True):
+            write_atomically(out / name, text)
+        print_written(", ".join(_RELIABILITY_FILES), out)

@@ -10,6 +10,7 @@ from reconfig.grid.limits import RATED_TABLES, names
 from reconfig.grid.tables import listed
 from reconfig.grid.topology import transmission_buses
 from reconfig.judges.readings import phase_results
+from reconfig.report.findings import supply_is_back
 from reconfig.result import Result
 
 _MOST_ROWS = 20
@@ -42,7 +43,18 @@ def print_summary(result: Result) -> None:
     )
     say()
     _print_switching(result.switching)
+    if restored := supply_is_back(result):
+        say(restored, "bold")
     say()
+    if len(result.controls):
+        print_table(
+            ["Control", "Name", ">Before", ">After"],
+            [
+                (f"{row.element} {row.id}", row.name, f"{row.before:g}", f"{row.after:g}")
+                for row in result.controls.head(_MOST_ROWS).itertuples()
+            ],
+        )
+        say()
     for line in _extremes(net, result.settings.get("model") == "unbalanced"):
         say(line)
     if result.feasible:
@@ -86,7 +98,7 @@ def _print_switching(steps: pd.DataFrame) -> None:
         [
             (
                 step.Index,
-                step.action,
+                f"set to {step.position:g}" if step.action == "set" else step.action,
                 f"{step.element} {step.id}",
                 step.name,
                 number(step.saving_kw, missing=""),

@@ -1,146 +1,134 @@
-"""Isolating faulted lines at the nearest switches."""
+"""Isolating faulted lines and transformers at the nearest switches."""
 
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags
 from reconfig.errors import InputError
 from reconfig.grid.operable import Change
-from reconfig.grid.switchgear import Switchgear
-from reconfig.grid.topology import SIDES, SWITCHED_TABLE, Topology, fed_buses
+from reconfig.grid.tables import bus_positions
+from reconfig.grid.topology import Topology, fed_buses
 
-_SWITCH_TYPE = {table: code for code, table in SWITCHED_TABLE.items()} | {"impedance": ""}
+Fault = tuple[str, int]  # table and row
 
 
 @dataclass
 class Isolation:
+    """Elements are rows of their tables."""
+
     changes: list[Change] = field(default_factory=list)
-    switches: set[int] = field(default_factory=set)  # ids that must stay open
-    lines: set[int] = field(default_factory=set)  # ids that must stay as they are
-    unswitched: list[int] = field(default_factory=list)  # ids of lines with an assumed breaker
+    switches: set[int] = field(default_factory=set)  # that must stay open
+    lines: set[int] = field(default_factory=set)  # that must stay as they are
+    unswitched: list[Fault] = field(default_factory=list)  # that have an assumed breaker
 
 
-def isolate(
-    net: pandapowerNet,
-    topology: Topology,
-    gear: Switchgear,
-    faulted_lines: Collection[int],
-    switchable: str,
-    transmission: Flags,
-) -> Isolation:
-    """Find the switches round the faults. All that lies between them stays dark.
+class Isolator:
+    """Finds the switches round faults. All that lies between them stays dark.
 
     A feeder that leaves a transformer's or a source's busbar with no switch in the data has a
     breaker or a fuse in reality, so its first line is taken out of service instead.
     """
-    zone = _Zone(net, topology, gear, switchable, transmission)
-    for line in sorted(faulted_lines):
-        zone.add_branch("line", line)
-    while zone.pending_buses:
-        zone.spread_from(zone.pending_buses.pop())
-    return zone.isolation
 
-
-class _Zone:
     def __init__(
         self,
         net: pandapowerNet,
         topology: Topology,
-        gear: Switchgear,
-        switchable: str,
         transmission: Flags,
+        usable: Flags,
+        breaks_load: Flags,
+        switched_lines: Flags,
     ) -> None:
-        self._net, self._by_lines = net, switchable == "lines"
-        self._locked = set(net.switch.index[gear.locked])
-        self._breakers = set(net.switch.index[gear.breaks_load])
-        source = fed_buses(topology, transmission, topology.closed) | transmission
-        self._sources = set(net.bus.index[source])
-        source[topology.head[topology.closed & (topology.table == "trafo")]] = True
-        self._busbars = set(net.bus.index[source])
-        self._transmission = set(net.bus.index[transmission])
-        self._seen: set[tuple[str, int]] = set()
-        self.pending_buses: list[int] = []
-        self.isolation = Isolation()
+        """Only `usable` switches can be opened, and the `switched_lines` need none."""
+        self._bus_ids, self._topology, self._transmission = net.bus.index, topology, transmission
+        self._usable, self._breaks_load, self._switched_lines = usable, breaks_load, switched_lines
+        self._closed = net.switch["closed"].to_numpy(bool)
+        self._sources = fed_buses(topology, transmission, topology.closed) | transmission
+        self.busbars = self._sources.copy()
+        self.busbars[topology.head[topology.closed & (topology.table == "trafo")]] = True
 
-    def _is_new(self, table: str, id_: int) -> bool:
-        new = (table, id_) not in self._seen and bool(self._net[table].at[id_, "in_service"])
-        self._seen.add((table, id_))
-        return new
+        self._buses: dict[Fault, dict[int, None]] = defaultdict(dict)  # of elements in service
+        self._elements: dict[int, list[Fault]] = defaultdict(list)  # by bus
+        elements = list(zip(topology.table.tolist(), topology.row.tolist(), strict=True))
+        ends = np.column_stack([topology.tail, topology.head]).tolist()
+        for edge in np.flatnonzero(topology.in_service).tolist():
+            for bus in ends[edge]:
+                self._buses[elements[edge]][bus] = None
+                self._elements[bus].append(elements[edge])
+        self._switches: dict[tuple[Fault, int], list[int]] = defaultdict(list)
+        places = zip(topology.switch_edge, bus_positions(net, net.switch).tolist(), strict=True)
+        for switch, (edge, bus) in enumerate(places):
+            for end in ends[edge] if elements[edge][0] == "switch" else [bus]:
+                self._switches[elements[edge], end].append(switch)
+        self._alive = net.bus["in_service"].to_numpy(bool)
 
-    def _switches(self, table: str, id_: int, bus: int) -> pd.DataFrame:
-        switch = self._net.switch
-        on_element = (switch["et"] == _SWITCH_TYPE[table]) & (switch["element"] == id_)
-        return switch[on_element & (switch["bus"] == bus)]
+    def isolate(self, faults: Iterable[Fault], tripped: Collection[int] = ()) -> Isolation:
+        """The switches that have `tripped` count as usable."""
+        isolation, seen, pending = Isolation(), set[Fault](), list[int]()
 
-    def _barrier(self, switches: pd.DataFrame) -> int | None:
-        """Return the switch among some in series that is open or can be opened."""
-        usable = switches[~switches["closed"] | ~switches.index.isin(self._locked)]
-        ranked = zip(
-            usable["closed"], ~usable.index.isin(self._breakers), usable.index, strict=True
-        )
-        return int(min(ranked)[2]) if len(usable) else None
+        def barrier(element: Fault, bus: int) -> int | None:
+            """Return the switch among some in series that is open or can be opened."""
+            ranked = [
+                (self._closed[switch], not self._breaks_load[switch], switch)
+                for switch in self._switches.get((element, bus), ())
+                if self._usable[switch] or not self._closed[switch] or switch in tripped
+            ]
+            return min(ranked)[2] if ranked else None
 
-    def _open(self, switch: int) -> None:
-        if switch not in self.isolation.switches and self._net.switch.at[switch, "closed"]:
-            self.isolation.changes.append(("switch", self._net.switch.index.get_loc(switch), False))
-        self.isolation.switches.add(switch)
+        def keep_open(switch: int) -> None:
+            if switch not in isolation.switches and self._closed[switch]:
+                isolation.changes.append(("switch", switch, False))
+            isolation.switches.add(switch)
 
-    def add_branch(self, table: str, id_: int, entered_at: int | None = None) -> None:
-        if table == "line":
-            self.isolation.lines.add(id_)
-        if not self._is_new(table, id_):
-            return
-        buses = [int(self._net[table].at[id_, f"{side}_bus"]) for side in SIDES[table]]
-        barriers = {bus: self._barrier(self._switches(table, id_, bus)) for bus in buses}
-        barriers = {bus: switch for bus, switch in barriers.items() if bus != entered_at}
-        unswitched = {bus for bus, switch in barriers.items() if switch is None}
-        if table == "line":
-            movable_itself = (self._by_lines and unswitched) or self._transmission & set(buses)
-            if movable_itself or unswitched & self._busbars:
-                self.isolation.changes.append(("line", self._net.line.index.get_loc(id_), False))
-                if not movable_itself:
-                    self.isolation.unswitched.append(id_)
-            if movable_itself:
+        def enter(element: Fault, at: int | None = None) -> None:
+            table, row = element
+            if table == "line":
+                isolation.lines.add(row)
+            if element in seen or element not in self._buses:
                 return
-            unswitched -= self._busbars
-        for switch in barriers.values():
-            if switch is not None:
-                self._open(switch)
-        for bus in sorted(unswitched):
-            self._add_bus(bus)
+            seen.add(element)
+            buses = list(self._buses[element])
+            barriers = {bus: barrier(element, bus) for bus in buses if bus != at}
+            unswitched = [bus for bus, switch in barriers.items() if switch is None]
+            if table == "line" or at is None:
+                upstream = self._transmission[buses].any() and (table == "line" or unswitched)
+                by_itself = upstream or (
+                    table == "line" and self._switched_lines[row] and unswitched
+                )
+                if by_itself or self.busbars[unswitched].any():
+                    isolation.changes.append((table, row, False))
+                    if by_itself:
+                        return
+                    isolation.unswitched.append(element)
+                unswitched = [bus for bus in unswitched if not self.busbars[bus]]
+            for switch in barriers.values():
+                if switch is not None:
+                    keep_open(switch)
+            for bus in sorted(unswitched):
+                self._refuse_source(bus)
+                if ("bus", bus) not in seen and self._alive[bus]:
+                    seen.add(("bus", bus))
+                    pending.append(bus)
 
-    def _add_bus(self, bus: int) -> None:
-        if bus in self._sources:
+        for fault in sorted(faults):
+            enter(fault)
+        while pending:
+            bus = pending.pop()
+            for element in self._elements[bus]:
+                if element in seen:
+                    continue
+                if (switch := barrier(element, bus)) is None:
+                    enter(element, bus)
+                else:
+                    keep_open(switch)
+        return isolation
+
+    def _refuse_source(self, bus: int) -> None:
+        if self._sources[bus]:
             raise InputError(
                 f"The fault cannot be isolated: no switch that may be opened lies between it and "
-                f"the source at bus {bus}. Unlock or add a switch there."
+                f"the source at bus {self._bus_ids[bus]}. Unlock or add a switch there."
             )
-        if self._is_new("bus", bus):
-            self.pending_buses.append(bus)
-
-    def spread_from(self, bus: int) -> None:
-        for table, sides in SIDES.items():
-            ends = self._net[table][[f"{side}_bus" for side in sides]]
-            for id_ in ends.index[np.any(ends.to_numpy() == bus, axis=1)]:
-                if (table, id_) in self._seen or not self._net[table].at[id_, "in_service"]:
-                    continue
-                switch = self._barrier(self._switches(table, id_, bus))
-                if switch is None:
-                    self.add_branch(table, int(id_), bus)
-                else:
-                    self._open(switch)
-        switch = self._net.switch
-        touching = switch[
-            (switch["et"] == "b") & ((switch["bus"] == bus) | (switch["element"] == bus))
-        ]
-        for id_, near, far in zip(
-            touching.index, touching["bus"], touching["element"], strict=True
-        ):
-            if self._barrier(touching.loc[[id_]]) is None:
-                self._add_bus(int(far if near == bus else near))
-            else:
-                self._open(int(id_))

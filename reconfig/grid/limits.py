@@ -24,6 +24,10 @@ class Figures(NamedTuple):
     highest_pu: Floats
     loading_percent: dict[str, Floats]  # by rated table
 
+    @property
+    def highest_loading_percent(self) -> float:
+        return float(np.nanmax([0, *np.concatenate(list(self.loading_percent.values()))]))
+
 
 @dataclass(frozen=True)
 class ElementLimits:

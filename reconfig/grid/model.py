@@ -1,6 +1,7 @@
 """A network as a search task, and the way from a searched state back to the network."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from pandapower import pandapowerNet
@@ -29,8 +30,16 @@ from reconfig.radial.circuit import (
     Task,
 )
 from reconfig.radial.flow.following import Gauges
-from reconfig.radial.flow.newton import power_flow
-from reconfig.radial.flow.solution import Extremes, extremes
+from reconfig.radial.flow.solution import Extremes
+from reconfig.radial.flow.taps import (
+    Regulation,
+    Stepwise,
+    Taps,
+    settle,
+    solve_held,
+    worst_over_steps,
+)
+from reconfig.radial.operations import periods
 
 UNLIMITED_OPERATIONS = 2**40
 
@@ -47,6 +56,8 @@ class Model:
     rules: PhaseRules | None
     gangs: dict[int, list[int]]  # by branch that stands for several: those branches
     consumers: Consumers | None  # of the draws, if it is unbalanced
+    taps: Taps | None = None  # if it is balanced, and its controls may move
+    regulation: Regulation | None = None  # if they run
 
     @property
     def kw_per_unit(self) -> float:
@@ -82,11 +93,25 @@ class Model:
 
     def solve(self, state: State, demand: Phasors | None = None) -> tuple[float, Figures]:
         """Return the losses in kW and the figures of `state`, at its own load or at `demand`."""
-        circuit, limits, loads = self.task[:3]
-        flows = power_flow(
-            circuit, limits, loads if demand is None else loads._replace(demand=demand), state
+        loads = self.task.loads if demand is None else self.task.loads._replace(demand=demand)
+        solved = self._stepwise(state, loads)
+        reached = worst_over_steps(solved, forest.supplied(self.task, state))
+        return solved.loss[0] * self.kw_per_unit, self.figures(reached)
+
+    def verify(self, series: periods.Series, state: State) -> periods.Verified:
+        return periods.verify(self.task, series, state, partial(self._stepwise, state))
+
+    def _stepwise(self, state: State, loads: Loads) -> Stepwise:
+        if self.regulation is None:
+            return solve_held(self.task.circuit, self.task.limits, loads, state)
+        return settle(self.regulation, self.task.limits, loads, state)[0]
+
+    def held_at(self, setting: Floats | None) -> "Model":
+        if self.taps is None or setting is None:
+            return self
+        return replace(
+            self, task=self.task._replace(circuit=self.taps.at(setting)), regulation=None
         )
-        return flows.loss[0] * self.kw_per_unit, self.figures(extremes(circuit, state, flows))
 
     def by_element(self, by_end: np.ndarray) -> dict[str, np.ndarray]:
         """Arrange values by rated table, as rows x branch ends."""

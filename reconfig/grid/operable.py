@@ -14,7 +14,12 @@ from reconfig.grid.tables import bus_rows
 from reconfig.radial.circuit import CLOSED, FORBIDDEN, HEAD_OPEN, OFF, TAIL_OPEN, State
 
 Change = tuple[str, int, bool]  # table, row position, and whether it ends up closed
-STATE_COLUMN = {"switch": "closed", "line": "in_service"}
+STATE_COLUMN = {
+    "switch": "closed",
+    "line": "in_service",
+    "trafo": "in_service",
+    "trafo3w": "in_service",
+}
 
 
 @dataclass(frozen=True)
@@ -129,7 +134,8 @@ def with_changes(net: pandapowerNet, changes: Iterable[Change]) -> pandapowerNet
     """Return a view of `net` in another state. It shares all but the tables that hold states."""
     view, last = copy.copy(net), {(table, row): closed for table, row, closed in changes}
     for table, column in STATE_COLUMN.items():
-        view[table] = net[table].copy()
+        if table in ("switch", "line") or any(where == table for where, _ in last):
+            view[table] = net[table].copy()
         for closed in (True, False):
             rows = [row for (where, row), new in last.items() if where == table and new == closed]
             if rows:

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from reconfig.arrays import Floats, Ints, Phasors
 from reconfig.errors import InputError, listing
+from reconfig.grid.failures import load_priorities
 from reconfig.grid.model import Model
 from reconfig.grid.tables import bus_rows, filled, flags, numbers
 from reconfig.radial.circuit import group_sums
@@ -120,13 +121,27 @@ def set_step(net: pandapowerNet, profiles: Profiles, step: int) -> None:
 
 def consumption_mw(net: pandapowerNet, profiles: Profiles | None) -> Floats:
     """Return the load by bus row, not counting generation: its mean, where it has a profile."""
-    by_bus = np.zeros(len(net.bus))
+    return consumption_by_priority_mw(net, profiles).sum(axis=0)
+
+
+def consumption_by_priority_mw(net: pandapowerNet, profiles: Profiles | None) -> Floats:
+    """As `consumption_mw`, with a row for each priority from the lowest up."""
+    parts = [(np.empty(0, np.int64), np.empty(0), np.empty(0))]
     for name, table in filled(net, *_CONSUMERS):
-        p_mw = pd.Series(sum(numbers(table, column) for column in _CONSUMERS[name]), table.index)
-        if profiles and (name, "p_mw") in profiles:
-            p_mw.update(profiles[name, "p_mw"].mean())
-        if name == "motor":
-            p_mw *= numbers(table, "loading_percent") / numbers(table, "efficiency_percent")
-        scaled = np.where(flags(table), p_mw * numbers(table, "scaling", 1.0), 0).clip(0)
-        by_bus += group_sums(bus_rows(net, table["bus"]), scaled, len(by_bus))
-    return by_bus
+        buses = bus_rows(net, table["bus"])
+        parts.append(
+            (buses, own_consumption_mw(name, table, profiles), load_priorities(table, name))
+        )
+    buses, p_mw, priority = map(np.concatenate, zip(*parts, strict=True))
+    priorities, rank = np.unique(priority, return_inverse=True)
+    size = max(len(priorities), 1) * len(net.bus)
+    return group_sums(rank * len(net.bus) + buses, p_mw, size).reshape(-1, len(net.bus))
+
+
+def own_consumption_mw(name: str, table: pd.DataFrame, profiles: Profiles | None) -> Floats:
+    p_mw = pd.Series(sum(numbers(table, column) for column in _CONSUMERS[name]), table.index)
+    if profiles and (name, "p_mw") in profiles:
+        p_mw.update(profiles[name, "p_mw"].mean())
+    if name == "motor":
+        p_mw *= numbers(table, "loading_percent") / numbers(table, "efficiency_percent")
+    return np.where(flags(table), p_mw * numbers(table, "scaling", 1.0), 0).clip(0)

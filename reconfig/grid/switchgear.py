@@ -34,6 +34,11 @@ class Switchgear:
     locked: Flags  # nothing moves it, not even a fault
     run: Ints  # switches with nothing between them share a run; -1 where no load can flow
     idle: Flags  # by bus: it is no busbar, is not earthed, and nothing is connected to it
+    busbars: Flags  # by bus: in a substation, and joined to another or to its source by switches
+
+    @property
+    def clears_faults(self) -> Flags:
+        return np.isin(self.device, (BREAKER, FUSE))
 
     @property
     def usable_breakers(self) -> Flags:
@@ -59,7 +64,7 @@ def read_switchgear(
     if switchable == "load_break":
         locked |= ~breaks_load
     held, run = np.zeros(len(device), bool), np.full(len(device), -1)
-    idle = np.zeros(len(net.bus), bool)
+    idle, is_busbar = np.zeros((2, len(net.bus)), bool)
     if len(device):
         is_line = topology.table == "line"
         wires = topology.alive & (is_line | (topology.table == "switch"))
@@ -70,10 +75,10 @@ def read_switchgear(
         run = _runs(topology, wires, occupied)[topology.switch_edge]
         held, busbars = _couplers(net, topology, wires, occupied, transmission, device)
         idle = ~occupied & ~transmission & flags(net.bus)
-        idle[busbars] = False
+        idle[busbars], is_busbar[busbars] = False, True
         earthed = topology.switch_edge[(device == EARTHING) & flags(net.switch, "closed")]
         idle[topology.tail[earthed]] = idle[topology.head[earthed]] = False
-    return Switchgear(device, breaks_load, held, out_of_service, locked, run, idle)
+    return Switchgear(device, breaks_load, held, out_of_service, locked, run, idle, is_busbar)
 
 
 def devices(switch: pd.DataFrame) -> Ints:

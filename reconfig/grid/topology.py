@@ -41,6 +41,10 @@ class Topology(NamedTuple):
     switch_edge: Ints  # by row of the switch table: the edge that it opens
     is_source: Flags  # by bus: it holds an external grid or a slack generator in service
 
+    def edges(self, table: str, rows: Ints) -> Ints:
+        """Return the first edge of some rows of a branch table."""
+        return np.argmax(self.table == table) + rows if len(rows) else rows
+
     def parts(self, edges: Flags) -> Ints:
         """Label each bus with the part that the chosen edges join it to."""
         return components(len(self.is_source), self.tail[edges], self.head[edges])

@@ -1,14 +1,16 @@
 """pandapower's balanced power flow as the judge."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
+import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags
+from reconfig.grid.controls import Control, read_setting
 from reconfig.grid.operable import Change, with_changes
 from reconfig.grid.profiles import Profiles, set_step
 from reconfig.judges.readings import read_verdict
-from reconfig.judges.runpp import Attempt, dc_voltages, run_power_flow
+from reconfig.judges.runpp import Attempt, dc_voltages, run_controllers, run_power_flow
 from reconfig.judges.verdict import Verdict
 
 _GUIDED = (
@@ -16,22 +18,38 @@ _GUIDED = (
     "a line regulator, so it was started near the true one. To repeat that on the result's "
     'network, give runpp init="results".'
 )
+_HUNTING = (
+    "The controllers hunt: they never come to rest, so the figures are those of their last move. "
+    "Widen their dead bands."
+)
 
 
 class BalancedJudge:
-    """Judges the states of `net`, which it never changes."""
+    """Judges the states of `net`, which it never changes.
 
-    def __init__(self, net: pandapowerNet, transmission: Flags, profiles: Profiles | None) -> None:
+    If there are `controllers` they act in every state, and verdicts give the setting of `controls`.
+    """
+
+    def __init__(
+        self,
+        net: pandapowerNet,
+        transmission: Flags,
+        profiles: Profiles | None,
+        controllers: pd.DataFrame | None = None,
+        controls: Sequence[Control] = (),
+    ) -> None:
         self._net, self._transmission, self._profiles = net, transmission, profiles or {}
+        self._controllers, self._controls = controllers, list(controls)
         self._first = Attempt()
         self._latest: dict[frozenset[Change], pandapowerNet] = {}
 
     def verdict(self, changes: Collection[Change], step: int | None = None) -> Verdict:
-        net, attempt = self._solve(changes, step)
+        net, notes = self._solve(changes, step)
         verdict = read_verdict(net, self._transmission)
         if not verdict.converged:
             return verdict._replace(voltage_pu=None if changes else dc_voltages(net))
-        return verdict._replace(notes=(_GUIDED,) if attempt.guided else ())
+        setting = None if self._controllers is None else read_setting(net, self._controls)
+        return verdict._replace(notes=notes, setting=setting)
 
     def solved(self, changes: Collection[Change]) -> pandapowerNet:
         latest = self._latest.get(frozenset(changes))
@@ -39,12 +57,17 @@ class BalancedJudge:
 
     def _solve(
         self, changes: Collection[Change], step: int | None
-    ) -> tuple[pandapowerNet, Attempt]:
-        net = with_changes(self._net, changes)
+    ) -> tuple[pandapowerNet, tuple[str, ...]]:
+        net, at_rest = with_changes(self._net, changes), True
         if step is not None:
             set_step(net, self._profiles, step)
-        outcome = run_power_flow(net, self._first)
-        self._first = outcome.attempt._replace(guided=False)
+        if self._controllers is None:
+            net, attempt = run_power_flow(net, self._first)
+        else:
+            net.controller = self._controllers
+            (net, attempt), at_rest = run_controllers(net, self._first)
+            net.controller = self._net.controller
+        self._first = attempt._replace(guided=False)
         if step is None:
-            self._latest = {frozenset(changes): outcome.net}
-        return outcome
+            self._latest = {frozenset(changes): net}
+        return net, (_GUIDED,) * attempt.guided + (_HUNTING,) * (not at_rest)

@@ -93,5 +93,11 @@ def read_verdict(net: pandapowerNet, transmission: Flags) -> Verdict:
     turn: Phasors = np.exp(1j * np.radians(numbers(net.res_bus, "va_degree")))
     voltage_pu = turn * figures.lowest_pu
     return Verdict(
-        1e3 * losses_mw, figures, np.isnan(figures.lowest_pu), infeed_mw, drawn_mva, voltage_pu
+        1e3 * losses_mw,
+        figures,
+        np.isnan(figures.lowest_pu),
+        infeed_mw,
+        drawn_mva,
+        voltage_pu,
+        load_mw=float(np.nansum(results(net, "load", "p_mw"))),
     )

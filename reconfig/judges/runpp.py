@@ -11,6 +11,8 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 from pandapower import pandapowerNet
+from pandapower.auxiliary import ControllerNotConverged, NetCalculationNotConverged
+from pandapower.control import run_control
 from pandapower.results import reset_results
 
 from reconfig.arrays import Phasors
@@ -83,6 +85,30 @@ def run_power_flow(net: pandapowerNet, first: Attempt | None = None) -> Outcome:
             "pandapower.diagnostic(net) may locate the fault."
         ) from refusals[-1]
     return doubtful or Outcome(_with_results(net, None), first or Attempt())
+
+
+def run_controllers(net: pandapowerNet, first: Attempt | None = None) -> tuple[Outcome, bool]:
+    """As `run_power_flow`, with the controllers acting. Tell too whether they came to rest."""
+    trial, latest, at_rest = disposable(net), [first or Attempt()], True
+    trial.controller["object"] = copy.deepcopy(net.controller["object"].tolist())
+
+    def run(running: pandapowerNet, **_: object) -> None:
+        solved, latest[0] = run_power_flow(running, latest[0]._replace(guided=False))
+        running.update(solved)
+
+    try:
+        with quiet():
+            run_control(trial, run=run)
+    except (ControllerNotConverged, NetCalculationNotConverged, *DIVERGENCE):
+        at_rest = False
+    except InputError:
+        raise
+    except REFUSAL as error:
+        raise InputError(
+            f"pandapower cannot run the network's controllers: {error}. Correct them or take them "
+            'out of service, or use controls="fixed".'
+        ) from error
+    return Outcome(trial, latest[0]), at_rest
 
 
 def dc_voltages(net: pandapowerNet) -> Phasors | None:

@@ -21,6 +21,8 @@ class Verdict(NamedTuple):
     drawn_mva: Phasors | None = None  # by bus row: out of the branches there
     voltage_pu: Phasors | None = None  # by bus row; a start for other states even if it diverged
     notes: tuple[str, ...] = ()  # on how it was solved
+    setting: Floats | None = None  # by control, where they have run
+    load_mw: float = np.nan  # what the loads draw at these voltages
 
     @property
     def loss_kw(self) -> float:

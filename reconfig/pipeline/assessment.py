@@ -61,6 +61,7 @@ class Assessor:
 
     def __post_init__(self) -> None:
         self._verdicts: dict[tuple[bytes, Step], Verdict] = {}
+        self._at_own_load: dict[bytes, Assessment] = {}
         self._verified: dict[bytes, periods.Verified] = {}
         self._violating_steps: set[int] = set()  # that the model did not foresee
 
@@ -76,6 +77,11 @@ class Assessor:
         return self._verdicts[key]
 
     def at_own_load(self, state: State) -> Assessment:
+        if state.tobytes() not in self._at_own_load:
+            self._at_own_load[state.tobytes()] = self._compared(state)
+        return self._at_own_load[state.tobytes()]
+
+    def _compared(self, state: State) -> Assessment:
         verdict = self.verdict(state)
         loss_kw, figures = self.model.solve(state)
         confirmed = self._agree(verdict, loss_kw, figures)
@@ -90,7 +96,7 @@ class Assessor:
         if series is None:
             return self.at_own_load(state)
         if state.tobytes() not in self._verified:
-            self._verified[state.tobytes()] = periods.verify(model.task, series, state)
+            self._verified[state.tobytes()] = model.verify(series, state)
         verified = self._verified[state.tobytes()]
         own_kw = np.where(np.isfinite(verified.loss), verified.loss, np.nan) * model.kw_per_unit
         steps = sorted(self._telling_steps(verified) | self._violating_steps)

@@ -26,6 +26,10 @@ def calibrated(case: Prepared, assessment: Assessment) -> Prepared:
     if not verdicts:
         return case
 
+    # The search holds running controls where the judge left them.
+    model = model.held_at(next(iter(verdicts.values())).setting)
+    case = replace(case, task=case.task._replace(circuit=model.task.circuit))
+
     def demand(step: Step) -> Phasors:
         return (
             model.task.loads.demand

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from reconfig.arrays import Flags
 from reconfig.errors import InputError
-from reconfig.grid.limits import total_violation
+from reconfig.grid.limits import Figures, total_violation
 from reconfig.pipeline.assessment import Assessment
 from reconfig.pipeline.calibration import calibrated
 from reconfig.pipeline.prepared import Prepared
@@ -24,8 +25,10 @@ def decide(case: Prepared, searcher: Searcher, finalists: list[State]) -> Assess
     starts the next round.
     """
     docket = _Docket(case, searcher)
-    fallback, proposal = docket.hear(searcher.fallback), docket.hear(finalists[0])
-    trusted = case.model.converted.complete and proposal.confirmed and fallback.confirmed
+    trusted = case.is_trusted and case.assessor.assess(finalists[0]).confirmed
+    if not (trusted and case.isolation):
+        trusted &= docket.hear(searcher.fallback).confirmed
+    proposal = docket.hear(finalists[0])
     anchor = None if trusted and docket.best is proposal else proposal
     for _ in range(_MOST_SEARCHES):
         if anchor is None or searcher.stop:
@@ -89,12 +92,25 @@ class _Docket:
         return self.best
 
     def _ranked(self, assessment: Assessment) -> Rank:
-        case, prices, state = self._case, self._searcher.prices, assessment.state
-        loss = assessment.loss_kw.mean() / case.model.kw_per_unit
-        if (assessment.dark & case.model.supplied_buses(state) & ~case.before.dark).any():
-            loss = np.inf
-        cost = cost_of(case.task, prices, state, forest.supplied(case.task, state), loss)
-        figures = assessment.figures
-        violation = total_violation(case.pursued, figures) if case.options.enforce_limits else 0.0
-        harm = total_violation(case.harmless, figures) if case.harmless else 0.0
-        return rank_of(cost, violation, harm, prices.violation)
+        return rank_assessed(self._case, self._searcher, assessment)
+
+
+def rank_assessed(case: Prepared, searcher: Searcher, assessment: Assessment) -> Rank:
+    loss_kw = float(assessment.loss_kw.mean())
+    return judged_rank(
+        case, searcher, assessment.state, loss_kw, assessment.figures, assessment.dark
+    )
+
+
+def judged_rank(
+    case: Prepared, searcher: Searcher, state: State, loss_kw: float, figures: Figures, dark: Flags
+) -> Rank:
+    prices, loss = searcher.prices, loss_kw / case.model.kw_per_unit
+    if (dark & case.model.supplied_buses(state) & ~case.before.dark).any():
+        loss = np.inf
+    cost = cost_of(case.task, prices, state, forest.supplied(case.task, state), loss)
+    violation = total_violation(case.pursued, figures) if case.options.enforce_limits else 0.0
+    harm = total_violation(case.harmless, figures) if case.harmless else 0.0
+    if cost < np.inf and not violation:
+        cost += searcher.objective.surcharge(prices, state, figures)
+    return rank_of(cost, violation, harm, prices.violation)

@@ -50,11 +50,11 @@ def _as_found(case: Prepared, state: State) -> Iterator[str]:
     if (legless := lacks_star_leg(net) & flags(net.trafo3w)).any():
         trafos = named("trafo3w", net.trafo3w, legless)
         yield f"A leg of the star equivalent of {trafos} has no reactance. {stand_in}"
-    if case.isolated.unswitched:
-        lines = listed(net, "line", case.isolated.unswitched)
+    for table in dict.fromkeys(table for table, _ in case.isolated.unswitched):
+        ids = net[table].index[[row for own, row in case.isolated.unswitched if own == table]]
         yield (
-            f"Line {lines} has no switch at its busbar, so the fault "
-            "is isolated there by taking the line out of service."
+            f"{table.capitalize()} {listed(net, table, ids)} has no switch at its busbar, so the fault "
+            f"is isolated there by taking the {table} out of service."
         )
 
 
@@ -80,7 +80,7 @@ def _switchgear(case: Prepared, solved: pandapowerNet) -> Iterator[str]:
 def _topology(case: Prepared, state: State) -> list[str]:
     task, converted = case.model.task, case.model.converted
     graph, movable, notes = task.circuit.graph, switchable(task), []
-    if not (movable & (state != CLOSED)).any() and not case.options.faulted_lines:
+    if not (movable & (state != CLOSED)).any() and not case.options.has_faults:
         hint = ' With switchable="lines" every line can be.' if case.switchable != "lines" else ""
         notes.append(
             f"There is nothing to reconfigure: no loop has an element that can be switched.{hint}"

@@ -10,11 +10,14 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from reconfig.errors import InputError, listing
+from reconfig.grid.controls import CONTROL_NAME
 from reconfig.grid.tables import from_opendss
 
 _CHOICES = {
     "method": ("auto", "paper"),
     "model": ("auto", "balanced", "unbalanced"),
+    "objective": ("losses", "operations", "loading", "saidi", "ens"),
+    "controls": ("fixed", "run", "optimise"),
     "switchable": ("auto", "switches", "load_break", "lines"),
     "partition_solver": ("exact", "ascent", "stochastic", "agents"),
 }
@@ -28,7 +31,8 @@ _RANGES = {
     "step_minutes": (1e-6, math.inf, 15),
     "price_per_mwh": (0, math.inf, 90),
 }
-_ID_TABLES = {"locked_switches": "switch", "locked_lines": "line", "faulted_lines": "line"}
+FAULT_OPTIONS = {"faulted_lines": "line", "faulted_trafos": "trafo", "faulted_trafo3ws": "trafo3w"}
+_ID_TABLES = {"locked_switches": "switch", "locked_lines": "line", **FAULT_OPTIONS}
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,11 @@ class SolveOptions:
     partition_solver: str = "exact"
     check_switching: bool | None = None
     model: str = "auto"
+    objective: str = "losses"
+    controls: str | None = None
+    locked_controls: Any = ()
+    faulted_trafos: Any = ()
+    faulted_trafo3ws: Any = ()
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -67,6 +76,25 @@ class SolveOptions:
                 'method="paper" builds its trees afresh and cannot keep to max_switching. '
                 'Use method="auto", or drop max_switching.'
             )
+        if self.method == "paper" and (self.objective != "losses" or self.controls == "optimise"):
+            raise InputError(
+                'method="paper" does not search, so it takes no objective and moves no taps. '
+                'Use method="auto", or drop objective and controls.'
+            )
+
+    @property
+    def has_faults(self) -> bool:
+        return any(getattr(self, option) for option in FAULT_OPTIONS)
+
+    def with_locks(self, switches: Iterable[int], lines: Iterable[int]) -> "SolveOptions":
+        return replace(
+            self,
+            locked_switches=[*self.locked_switches, *switches],
+            locked_lines=[*self.locked_lines, *lines],
+        )
+
+    def without_faults(self) -> "SolveOptions":
+        return replace(self, faulted_lines=(), faulted_trafos=(), faulted_trafo3ws=())
 
     def with_ids(self, net: pandapowerNet) -> "SolveOptions":
         """Check the elements that the options list, and put ids in place of names."""
@@ -74,6 +102,12 @@ class SolveOptions:
             option: _ids(net, table, option, getattr(self, option))
             for option, table in _ID_TABLES.items()
         }
+        for table, id_ in map(str.split, self.locked_controls):
+            if int(id_) not in net[table].index:
+                raise InputError(
+                    f"locked_controls names {table} {id_}, which the network does not have. "
+                    f"Use ids from the index of net.{table}."
+                )
         return replace(self, **ids)
 
     def as_dict(self) -> dict[str, Any]:
@@ -142,6 +176,12 @@ def _plain(name: str, value: Any) -> Any:
             span = f"from {least:g} to {most:g}" if most < math.inf else "above 0"
             raise refuse(f"a finite number {span}, such as {example}")
         return float(value)
+    if name == "locked_controls":
+        given = [value] if isinstance(value, str) or not isinstance(value, Iterable) else value
+        matches = [CONTROL_NAME.fullmatch(own) if isinstance(own, str) else None for own in given]
+        if not all(matches):
+            raise refuse('a list of tables with ids, such as ["trafo 3", "trafo3w 0", "shunt 1"]')
+        return sorted({f"{match[1].lower()} {int(match[2])}" for match in matches if match})
     if name in _ID_TABLES:
         ids = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
         if not all(isinstance(id_, Integral | str) and not isinstance(id_, bool) for id_ in ids):

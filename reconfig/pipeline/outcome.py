@@ -12,8 +12,10 @@ from reconfig.grid.limits import names, violation_records
 from reconfig.grid.model import Model
 from reconfig.grid.profiles import consumption_mw, step_labels
 from reconfig.pipeline.assessment import Assessment
+from reconfig.pipeline.control_changes import all_steps, control_notes, controls_table
 from reconfig.pipeline.energy import energy_over_profiles
 from reconfig.pipeline.notes import plan_notes
+from reconfig.pipeline.planning import Found
 from reconfig.pipeline.prepared import Prepared
 from reconfig.pipeline.switching import switching_table
 from reconfig.radial import forest
@@ -27,13 +29,18 @@ _VERSIONS = {
 }
 
 
-def describe(case: Prepared, plan: Assessment) -> dict[str, Any]:
+def describe(found: Found, switches_only_kw: float) -> dict[str, Any]:
+    case, plan = found.case, found.plan
     state, assessor = plan.state, case.assessor
     own = assessor.at_own_load(state)
     after, net = assessor.verdict(state), assessor.judge.solved(assessor.changes(state))
     notes = [
         *case.notes,
-        *dict.fromkeys(case.before.notes + after.notes),
+        *found.notes,
+        *found.objective.notes(state, plan.figures),
+        *dict.fromkeys(
+            case.before.notes + sum((v.notes for v in (after, *plan.verdicts.values())), ())
+        ),
         *plan_notes(case, state, net),
     ]
     energy, violations = None, violation_records(net, case.limits, plan.figures)
@@ -48,9 +55,13 @@ def describe(case: Prepared, plan: Assessment) -> dict[str, Any]:
             "No state within the limits was found. This plan violates them least of those "
             f"tried{harmless}."
         )
-    switching = switching_table(case, own, notes)
+    switching = switching_table(case, all_steps(found, notes))
+    setting = case.setting
+    if case.options.controls == "run" and case.controls:
+        setting = case.choice.settled(case.controls, assessor.changes(state), net)
+    notes += control_notes(found, setting, switches_only_kw)
 
-    dark = case.had_supply & after.dark if after.converged else case.dark_buses(state)
+    dark = case.left_dark(state)
     if dark.any():
         notes.append("Some load stays dark, so the losses before and after do not compare.")
     unsupplied = {
@@ -75,6 +86,7 @@ def describe(case: Prepared, plan: Assessment) -> dict[str, Any]:
             "violations", [{"violation": n, **row} for n, row in enumerate(violations, 1)]
         ),
         "switching": switching,
+        "controls": controls_table(case, setting),
         "assignment": assignment,
         "substations": substations,
         "unsupplied": schema.table("unsupplied", unsupplied),
@@ -106,7 +118,8 @@ def _substations(
     case: Prepared, plan: Assessment, assignment: pd.DataFrame, notes: list[str]
 ) -> pd.DataFrame:
     state = plan.state
-    net, model, task = case.net, case.model, case.model.task
+    net, model = case.net, case.model.held_at(plan.verdicts[None].setting)
+    task = model.task
     roots = np.flatnonzero(task.root & (model.node_bus >= 0))
     rows = model.node_bus[roots]
     flows = power_flow(task.circuit, task.limits, task.loads, state)

@@ -6,14 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pandapower import pandapowerNet
 
-from reconfig.arrays import Flags
+from reconfig.arrays import Flags, Floats
 from reconfig.errors import InputError, counted
 from reconfig.grid import faults
 from reconfig.grid.checks import check_network
 from reconfig.grid.checks.capacity import check_load_size
+from reconfig.grid.controllers import read_regulation
+from reconfig.grid.controls import Control, found_setting, read_taps, with_simbench_taps
 from reconfig.grid.limits import ElementLimits, element_limits, harm_bounds, total_violation
 from reconfig.grid.model import Model, build_model, node_limits, with_phases
-from reconfig.grid.operable import Change, find_operable, resolve_switchable, with_changes
+from reconfig.grid.operable import Change, find_operable, resolve_switchable
 from reconfig.grid.phase_rules import read_rules
 from reconfig.grid.profiles import Profiles, checked_profiles, demand_series
 from reconfig.grid.spurs import without_spurs
@@ -38,6 +40,9 @@ class Prepared:
     net: pandapowerNet  # our own copy, as found
     options: SolveOptions
     choice: Choice
+    controls: list[Control]  # none if they are fixed
+    setting: Floats  # at which they are held, or from which they run
+    running: pandapowerNet | None  # a view with the controllers that run, if any
     topology: Topology
     gear: Switchgear
     switchable: str  # never "auto"
@@ -68,18 +73,34 @@ class Prepared:
             return ~self.before.dark
         return self.as_found.model.supplied_buses(self.as_found.model.task.found)
 
+    @property
+    def is_trusted(self) -> bool:
+        """Whether the judge confirms the model as found, which lacks nothing that is known."""
+        found = self.as_found
+        return (
+            found.model.converted.complete and found.at_own_load(found.model.task.found).confirmed
+        )
+
+    @property
+    def is_within_limits(self) -> bool:
+        return self.before.converged and not total_violation(self.limits, self.before.figures)
+
     def dark_buses(self, state: State) -> Flags:
         """Flag the buses that the model supplies as found and not in `state`."""
         as_found = self.as_found.model
         return as_found.supplied_buses(as_found.task.found) & ~self.model.supplied_buses(state)
 
+    def left_dark(self, state: State) -> Flags:
+        """As `dark_buses`, but in the judge's word."""
+        verdict = self.assessor.verdict(state)
+        return self.had_supply & verdict.dark if verdict.converged else self.dark_buses(state)
+
 
 def prepare(
     original: pandapowerNet, options: SolveOptions, profiles: Profiles | None = None
 ) -> Prepared:
+    """Prepare the network as found. `faulted` takes it from there."""
     case = _as_found(original, options, profiles)
-    if options.faulted_lines:
-        case = _with_fault(case)
     task = case.model.task
     if case.series is not None:
         task = task._replace(loads=periods.reduce(task, case.series))
@@ -88,26 +109,39 @@ def prepare(
         case = _sparing_spurs(case, harmless)
     if harmless is not None or case.pursued is not case.limits:
         task = task._replace(limits=node_limits(case.model.converted, case.pursued, harmless))
-    return replace(case, harmless=harmless, task=_constrained(task, options, len(case.isolation)))
+    return replace(case, harmless=harmless, task=constrained(task, options, 0))
 
 
 def _as_found(
     original: pandapowerNet, options: SolveOptions, profiles: Profiles | None
 ) -> Prepared:
     checks = check_network(
-        original, transmission_kv=options.transmission_kv, switchable=options.switchable
+        original,
+        transmission_kv=options.transmission_kv,
+        switchable=options.switchable,
+        controls=options.controls,
     )
     options = options.with_ids(original)
     if profiles is not None:
         profiles = checked_profiles(original, profiles)
     net = copy.deepcopy(original)
+    if options.controls in ("run", "optimise"):
+        net = with_simbench_taps(net)
     notes = [*map(str, net.pop("reconfig_notes", ())), *checks]
     limits = element_limits(net, options.vm_min_pu, options.vm_max_pu, options.max_loading_percent)
     topology, transmission = read_topology(net), transmission_buses(net, options.transmission_kv)
     switchable = resolve_switchable(net, options.switchable, transmission)
     gear = read_switchgear(net, topology, transmission, switchable, options.locked_switches)
 
-    choice = choose_judge(net, topology, transmission, profiles, options.model)
+    choice = choose_judge(net, topology, transmission, profiles, options.model, options.controls)
+    options, running = replace(options, controls=choice.controls), None
+    controls = (
+        []
+        if choice.controls == "fixed"
+        else choice.read_controls(topology, options.locked_controls)
+    )
+    if choice.controls == "run":
+        choice, running = choice.running(controls, options.locked_controls)
     judge, rules = choice.judge, choice.wiring and read_rules(topology, choice.wiring)
     before = judge.verdict([])
     operable = find_operable(net, switchable, transmission, gear, options.locked_lines)
@@ -116,7 +150,7 @@ def _as_found(
     )
     if not before.converged:
         check_load_size(net, model)
-    model = _as_chosen(net, model, choice)
+    model = as_chosen(net, model, choice, controls, running)
     series = None if profiles is None else demand_series(net, model, profiles)
     assessor = Assessor(judge, model, limits, series, [])
     assessor.remember(model.task.found, before)
@@ -124,6 +158,9 @@ def _as_found(
         net=net,
         options=options,
         choice=choice,
+        controls=controls,
+        setting=found_setting(controls),
+        running=running,
         topology=topology,
         gear=gear,
         switchable=switchable,
@@ -141,44 +178,31 @@ def _as_found(
     )
 
 
-def _as_chosen(net: pandapowerNet, model: Model, choice: Choice) -> Model:
-    read = choice.phase_network
-    return model if read is None else with_phases(model, read(net, model))
-
-
-def _with_fault(case: Prepared) -> Prepared:
-    options, transmission = case.options, case.model.transmission
-    faulted, rules, ids = options.faulted_lines, case.model.rules, case.net.line.index
-    if rules is not None:  # lines that share the phases of one flow trip together
-        faulted = ids[rules.with_bundles(ids.get_indexer(faulted))].tolist()
-    isolated = faults.isolate(
-        case.net, case.topology, case.gear, faulted, case.switchable, transmission
-    )
-    net = with_changes(case.net, isolated.changes)
-    gear = replace(case.gear, locked=case.gear.locked | net.switch.index.isin(isolated.switches))
-    locked_lines = {*options.locked_lines, *isolated.lines}
-    operable = find_operable(net, case.switchable, transmission, gear, locked_lines)
-    model = build_model(
-        net,
-        case.topology,
-        gear,
-        operable,
-        transmission,
-        case.limits,
-        case.before.voltage_pu,
-        case.model,
-        rules,
-    )
-    model = _as_chosen(net, model, case.choice)
-    series = None if case.profiles is None else demand_series(net, model, case.profiles)
-    assessor = Assessor(case.assessor.judge, model, case.limits, series, isolated.changes)
-    return replace(case, assessor=assessor, isolated=isolated, series=series)
+def as_chosen(
+    net: pandapowerNet,
+    model: Model,
+    choice: Choice,
+    controls: list[Control],
+    running: pandapowerNet | None,
+) -> Model:
+    """Give a model its phases, or else its controls."""
+    if choice.phase_network is not None:
+        return with_phases(model, choice.phase_network(net, model))
+    converted = model.converted
+    if running is not None:
+        taps = read_taps(net, controls, converted)
+        regulation, is_all = read_regulation(running, controls, taps, converted.bus_node)
+        converted = converted._replace(complete=converted.complete and is_all)
+        return replace(model, converted=converted, taps=taps, regulation=regulation)
+    if controls and choice.controls == "optimise":
+        return replace(model, taps=read_taps(net, controls, converted))
+    return model
 
 
 def _harmless(case: Prepared) -> ElementLimits | None:
     """A radial network with no fault is not to be left worse off than it was found."""
     task, options = case.model.task, case.options
-    if options.faulted_lines or not options.enforce_limits or options.method != "auto":
+    if options.has_faults or not options.enforce_limits or options.method != "auto":
         return None
     if case.series is None:
         converged, figures = case.before.converged, case.before.figures
@@ -203,7 +227,7 @@ def _sparing_spurs(case: Prepared, harmless: ElementLimits | None) -> Prepared:
     return replace(case, pursued=pursued, notes=[*case.notes, note])
 
 
-def _constrained(task: Task, options: SolveOptions, operations_spent: int) -> Task:
+def constrained(task: Task, options: SolveOptions, operations_spent: int) -> Task:
     if not options.enforce_limits:
         task = task._replace(limits=no_limits(task.circuit.graph))
     if options.max_switching is None:

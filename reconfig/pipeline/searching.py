@@ -3,13 +3,13 @@
 import numpy as np
 
 from reconfig.errors import counted
-from reconfig.grid.profiles import consumption_mw
+from reconfig.grid.profiles import consumption_by_priority_mw
+from reconfig.pipeline.objectives import Losses
 from reconfig.pipeline.prepared import Prepared, TooFewOperations
 from reconfig.radial import forest
 from reconfig.radial.circuit import State, Task, group_sums, operation_count
 from reconfig.radial.operations import periods, restoration
 from reconfig.radial.search import refinement
-from reconfig.radial.search.ranking import Prices
 from reconfig.radial.stopping import Stop
 
 
@@ -17,7 +17,7 @@ def nearest_radial(case: Prepared) -> State:
     task = case.task
     nearest = forest.nearest_radial_state(task)
     # After a fault load may stay dark, so only opening the loops is compulsory.
-    compulsory = restoration.isolated_state(task) if case.options.faulted_lines else nearest
+    compulsory = restoration.isolated_state(task) if case.isolation else nearest
     needed = operation_count(task, compulsory)
     if needed > task.max_operations:
         operations = counted(needed + len(case.isolation), "operation")
@@ -31,37 +31,53 @@ def nearest_radial(case: Prepared) -> State:
 class Searcher:
     """Searches from `starts`, which are radial and supply all that can be. The nearest is first."""
 
-    def __init__(self, case: Prepared, starts: list[State], stop: Stop) -> None:
-        task, converted = case.task, case.model.converted
-        self._starts, self._seed, self.stop = starts, case.options.seed, stop
+    def __init__(self, case: Prepared, starts: list[State], objective: Losses, stop: Stop) -> None:
+        task = case.task
+        self._starts, self.objective, self.stop = starts, objective, stop
         self._lit = forest.supplied(task, starts[0])
         self.restoring = not np.array_equal(self._lit, forest.supplied(task, task.found))
-        # Where the judge may disagree, it needs some of the time too.
-        self._patience = np.inf if converted.complete else 0.5
+        self.whole_start = starts[0]
         # The state that does least.
         self.fallback = restoration.isolated_state(task) if self.restoring else starts[0]
+        usual = refinement.usual_prices(task, [self.fallback] if self.restoring else starts)
+        self.prices = objective.prices(usual)
         if self.restoring:
-            load = consumption_mw(case.net, case.profiles) / converted.base_mva
-            by_node = group_sums(converted.bus_node, load, len(self._lit))
-            self.prices: Prices = restoration.restoration_prices(task, starts[0], by_node)
-        else:
-            self.prices = refinement.usual_prices(task, starts)
+            converted = case.model.converted
+            by_priority = [
+                group_sums(converted.bus_node, load_mw, len(self._lit)) / converted.base_mva
+                for load_mw in consumption_by_priority_mw(case.net, case.profiles)
+            ]
+            span = objective.span(self.prices)
+            # An unloaded bus is worth more than the losses of energising it, but no operation.
+            idle = 1e-9 if case.options.objective == "operations" else 1.0
+            idle *= refinement.loss_scale(usual) if objective.is_priced else span
+            self.prices = restoration.with_dark_prices(
+                task, starts[0], self.prices, by_priority, span, idle
+            )
 
     def finalists(self, case: Prepared, *hints: State) -> list[State]:
         """Return the best states for `case`, which may have been calibrated, the best first."""
         whole = [s for s in hints if np.array_equal(forest.supplied(case.task, s), self._lit)]
-        starts = [*self._starts, *whole]
+        starts, objective, prices = [*self._starts, *whole], self.objective, self.prices
         affordable = [
             s for s in starts if operation_count(case.task, s) <= case.task.max_operations
         ]
 
         def find(task: Task) -> list[State]:
-            if self.restoring:
-                return restoration.restore(task, starts, self.prices, self._seed, self.stop)
-            return refinement.refine(task, affordable, self._seed, self.stop, self._patience)
+            if not self.restoring:
+                return objective.search(task, affordable, prices)
+            first = objective if objective.is_priced else Losses(case, self.stop)
+            restored = restoration.restore(task, starts, prices, first.search, self.stop)
+            if objective.is_priced:
+                return restored
+            return objective.search(restoration.within(task, restored[0]), restored[:1], prices)
 
         if case.series is None:
             return find(case.task)
+
+        def surcharge(state: State, verified: periods.Verified) -> float:
+            return objective.surcharge(prices, state, case.model.figures(verified.extremes))
+
         return periods.optimise(
-            case.task, case.series, find, affordable[:1], self.prices, self.stop
+            case.task, case.series, find, affordable[:1], prices, surcharge, self.stop
         )

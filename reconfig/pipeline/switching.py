@@ -9,18 +9,18 @@ import pandas as pd
 
 from reconfig import schema
 from reconfig.grid.interlocks import Interlocks, Operation
-from reconfig.grid.limits import names, total_violation
+from reconfig.grid.limits import Figures, names, total_violation
 from reconfig.grid.operable import Change, with_changes
+from reconfig.grid.profiles import consumption_mw
 from reconfig.grid.tables import listed
 from reconfig.grid.topology import read_topology
-from reconfig.judges.verdict import Verdict
 from reconfig.pipeline.assessment import Assessment
 from reconfig.pipeline.calibration import calibrated
 from reconfig.pipeline.prepared import Prepared
 from reconfig.radial import forest
 from reconfig.radial.circuit import CLOSED, State
 from reconfig.radial.flow.following import DIVERGED, Follower, Reading
-from reconfig.radial.operations import sequence
+from reconfig.radial.operations import restoration, sequence
 from reconfig.radial.operations.ordering import best_order
 from reconfig.radial.operations.sequence import NONE, Pair, Parallel
 
@@ -43,24 +43,30 @@ class _Moment(NamedTuple):
     ends_pair: bool
 
 
-def switching_table(case: Prepared, plan: Assessment, notes: list[str]) -> pd.DataFrame:
+def switching_rows(case: Prepared, plan: Assessment, notes: list[str]) -> list[Row]:
     """List the steps to `plan`, which has been assessed at the network's own load."""
     pairs, figures = _order(case, plan, notes)
     rows: list[Row] = []
+    load_mw = consumption_mw(case.net, case.profiles) if case.isolation else None
     for moment in _moments(case, plan.state, pairs):
         own = [_row(moment.pair, operation) for operation in moment.operations]
         if not own:
             continue
         if moment.joined:
             own[-1] |= _parallel_flags(case, moment.joined)
+        dark = case.dark_buses(moment.state) if case.isolation else np.zeros(1, bool)
+        own[-1]["unsupplied_mw"] = 0.0 if load_mw is None else load_mw @ dark
         if figures:
             own[-1] |= figures(moment)
             # A dark customer is no saving.
-            if moment.ends_pair and not (case.isolation and case.dark_buses(moment.state).any()):
+            if moment.ends_pair and not dark.any():
                 own[-1]["saving_kw"] = case.before.loss_kw - own[-1]["loss_kw"]
         rows += own
+    return rows
 
-    for table in ("line", "switch"):
+
+def switching_table(case: Prepared, rows: list[Row]) -> pd.DataFrame:
+    for table in {row["element"] for row in rows}:
         own = [row for row in rows if row["element"] == table]
         places = np.array([row.pop("place") for row in own], int)
         for row, id_, name in zip(
@@ -69,8 +75,19 @@ def switching_table(case: Prepared, plan: Assessment, notes: list[str]) -> pd.Da
             row.update(id=id_, name=name)
     for step, row in enumerate(rows, 1):
         warnings = (row.pop(kind, "") for kind in ("limit", "joins", "device"))
+        row.setdefault("parallels_substations", False)
+        row.setdefault("phase_shift_degree", 0.0)
         row.update(step=step, warning="; ".join(filter(None, warnings)))
     return schema.table("switching", rows)
+
+
+def operation_total(case: Prepared, final: State) -> int:
+    """Return how many rows the table would have."""
+    changes = case.assessor.changes(final)
+    if case.gear.breaks_load[[row for table, row, _ in changes if table == "switch"]].all():
+        return len(changes)
+    moments = _moments(case, final, sequence.order(case.model.task, final))
+    return sum(len(moment.operations) for moment in moments)
 
 
 def _order(
@@ -82,8 +99,7 @@ def _order(
     count = np.count_nonzero(final != task.found)
     if not (count or case.isolation):
         return [], None
-    trusted = model.converted.complete and plan.confirmed
-    trusted = trusted and case.as_found.at_own_load(case.as_found.model.task.found).confirmed
+    trusted = plan.confirmed and case.is_trusted
     small = len(case.net.bus) <= _CHECKED_BUSES or count * len(task.root) <= _CHECKED_NODES
     if asked is None and not (small and (trusted or count <= _JUDGED_STEPS)):
         reason = "they are many and only the simulator can" if small else "the network is large"
@@ -92,16 +108,24 @@ def _order(
             "check_switching=True (--check-switching) checks and orders them."
         )
         asked = False
+    legs = restoration.legs(task, final)
     if asked is False:
-        return sequence.order(task, final), None
-    if not trusted:
+        return [
+            pair for start, end in legs for pair in sequence.order(task._replace(found=start), end)
+        ], None
+    if not trusted or model.regulation:
         options = replace(case.options, enforce_limits=True)
         task = calibrated(replace(case, task=task, series=None, options=options), plan).task
-    pairs, readings = best_order(task, final, model.gauges)
+    orders = [best_order(task._replace(found=start), end, model.gauges) for start, end in legs]
+    pairs = [pair for order in orders for pair in order.pairs]
+    readings = [reading for order in orders for reading in order.readings]
 
     def figures(moment: _Moment) -> Row:
         if not trusted or np.array_equal(moment.state, final):
-            return _judged(case, assessor.verdict(moment.state))
+            verdict = assessor.verdict(moment.state)
+            return figures_row(case, verdict.loss_kw, verdict.figures)
+        if model.regulation:
+            return figures_row(case, *model.solve(moment.state))
         if moment.number < 0:
             return _figures(
                 Follower(task, model.gauges).start(task.found).reading, model.kw_per_unit
@@ -174,19 +198,16 @@ def _row(pair: int, operation: Operation) -> Row:
         "action": "close" if closed else "open",
         "element": table,
         "place": place,
-        "parallels_substations": False,
-        "phase_shift_degree": 0.0,
         "device": operation.warning,
     }
 
 
-def _judged(case: Prepared, verdict: Verdict) -> Row:
-    figures = verdict.figures
-    if not verdict.converged:
+def figures_row(case: Prepared, loss_kw: float, figures: Figures) -> Row:
+    if not np.isfinite(loss_kw):
         return _figures(DIVERGED)
-    loading = np.nanmax([0, *np.concatenate(list(figures.loading_percent.values()))]) / 100
+    loading = figures.highest_loading_percent / 100
     violation = total_violation(case.limits, figures)
-    return _figures(Reading(verdict.loss_kw, np.nanmin(figures.lowest_pu), loading, violation))
+    return _figures(Reading(loss_kw, np.nanmin(figures.lowest_pu), loading, violation))
 
 
 def _figures(reading: Reading, kw_per_unit: float = 1.0) -> Row:

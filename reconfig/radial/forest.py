@@ -96,6 +96,11 @@ def barred(task: Task) -> Flags:
         found |= reach(graph, only(fixed), misfed).reached
 
 
+def within_reach(task: Task) -> Flags:
+    """Flag the nodes that have supply with everything closed that can be."""
+    return supplied(task, only(switchable(task) | (task.found == CLOSED)))
+
+
 def feeding_root(task: Task, state: State) -> Ints:
     """Return the root that feeds each node: -1 upstream and where there is no supply."""
     graph = task.circuit.graph

@@ -31,8 +31,11 @@ class Stop:
 
 
 @contextmanager
-def stopping(time_limit_s: float | None) -> Iterator[Stop]:
-    """Raise the flag at the time limit, or at a first Ctrl-C. A second Ctrl-C aborts as usual."""
+def stopping(time_limit_s: float | None, interruptible: bool = True) -> Iterator[Stop]:
+    """Raise the flag at the time limit, or at a first Ctrl-C.
+
+    A second Ctrl-C aborts as usual, as does the first if the search is not `interruptible`.
+    """
     stop = Stop(time_limit_s)
 
     def interrupt(*_: object) -> None:
@@ -42,7 +45,11 @@ def stopping(time_limit_s: float | None) -> Iterator[Stop]:
     with ExitStack() as cleanup:
         # A program with its own handler keeps it.
         usual_handler = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        if usual_handler and threading.current_thread() is threading.main_thread():
+        if (
+            interruptible
+            and usual_handler
+            and threading.current_thread() is threading.main_thread()
+        ):
             signal.signal(signal.SIGINT, interrupt)
             cleanup.callback(signal.signal, signal.SIGINT, signal.default_int_handler)
         if time_limit_s is not None:

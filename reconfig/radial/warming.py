@@ -79,6 +79,8 @@ def _examples(owner: Any) -> list[Any]:
 
 
 def _example(kind: Any, is_table: bool) -> Any:
+    if type(None) in get_args(kind):
+        return None
     if hasattr(kind, "_fields"):
         return kind(*_examples(kind))
     if kind in (bool, int, float, complex):

@@ -13,6 +13,7 @@ from reconfig.report import tables
 from reconfig.report.drawing import charts
 from reconfig.report.drawing.scene import Map
 from reconfig.report.drawing.states import Comparison
+from reconfig.report.findings import faults
 from reconfig.report.html import environment, number
 from reconfig.report.summary import digits_for, summarise
 from reconfig.report.svg_chart import chart_view
@@ -22,8 +23,8 @@ from reconfig.result import Result
 _MOST_OF_THE_SAVING = 0.9
 _OUTCOMES = {
     "not restored": "nothing can be restored",
-    "partly restored": "some buses stay dark",
-    "restored": "all buses are restored",
+    "partly restored": "some load stays dark",
+    "restored": "all load is restored",
     "no interruption": "nobody is interrupted",
     "failed": "the study failed",
 }
@@ -33,11 +34,12 @@ def render(
     result: Result, title: str | None, tradeoff: pd.DataFrame | None, outages: pd.DataFrame | None
 ) -> str:
     comparison = Comparison(result)
-    network = Map(comparison)
+    network = Map(comparison, {} if outages is None else _unrestored(outages))
     defaults = SolveOptions().as_dict()
-    # The settings hold the model that "auto" stood for.
+    # The settings hold what the defaults stood for.
     has_phases = from_opendss(result.net) or asymmetric_elements(result.net)
     defaults["model"] = "unbalanced" if has_phases else "balanced"
+    defaults["controls"] = "run" if from_opendss(result.net) else "fixed"
     drawn = (charts.voltage_profile, charts.phase_profile, charts.loading)
     views = (chart_view(chart(comparison)) for chart in drawn)
     page = environment().get_template("report.html")
@@ -48,11 +50,14 @@ def render(
         violations=tables.violations(result),
         unsupplied=tables.unsupplied(result),
         switching=tables.switching(comparison),
+        controls=tables.controls(result),
         is_checked=result.switching["within_limits"].notna().any(),
         warning_count=int(result.switching["warning"].fillna("").astype(bool).sum()),
         map=map_view(network),
         before_and_after=tables.before_and_after(comparison),
         charts=[view for view in views if view],
+        has_faults=bool(faults(result)),
+        reliability=tables.reliability(result),
         tradeoff=None if tradeoff is None else _tradeoff(tradeoff),
         outages=None if outages is None else _outages(outages),
         substations=tables.substations(network),
@@ -94,6 +99,12 @@ def _tradeoff(curve: pd.DataFrame) -> dict[str, Any]:
                 f"takes {int(best['operations']):,}."
             )
     return {"chart": chart_view(chart), "table": tables.tradeoff(curve), "finding": finding}
+
+
+def _unrestored(ranked: pd.DataFrame) -> dict[str, list[int]]:
+    """Return, by table, the ids of the outages that leave load dark."""
+    rows = tables.outage_rows(ranked)
+    return rows[rows["unsupplied_mw"] > 0].groupby("element")["id"].agg(list).to_dict()
 
 
 def _outages(ranked: pd.DataFrame) -> dict[str, Any]:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from reconfig.errors import counted, listing
 from reconfig.grid.tables import listed
+from reconfig.report.drawing.wiring import NOUNS
+from reconfig.report.findings import faults, supply_is_back
 from reconfig.report.html import number
 from reconfig.result import Result
 
@@ -63,21 +65,24 @@ def summarise(result: Result, violations_found: int) -> Summary:
         losses = _Losses(energy.loss_before_mwh, energy.loss_after_mwh, "MWh")
     sentences = [*_fault_sentences(result), _loss_sentence(result, losses), _limit_sentence(result)]
     cards = [*_outcome_cards(result, losses), _operations_card(result), _limits_card(result, found)]
-    return Summary(" ".join(sentences), cards, _alerts(result))
+    return Summary(" ".join(filter(None, sentences)), cards, _alerts(result))
 
 
 def _fault_sentences(result: Result) -> list[str]:
-    faulted, dark = result.settings["faulted_lines"], result.unsupplied
+    faulted, dark = faults(result), result.unsupplied
     if not faulted:
         return []
-    lines = listed(result.net, "line", faulted)
-    cause = f"With {'line' if len(faulted) == 1 else 'lines'} {lines} isolated"
+    named = (
+        f"{NOUNS[t].lower()}{'s' * (len(ids) > 1)} {listed(result.net, t, ids)}"
+        for t, ids in faulted.items()
+    )
+    cause, back = f"With {' and '.join(named)} isolated", supply_is_back(result)
     if not len(dark):
-        return [f"{cause}, every bus has supply."]
+        return [f"{cause}, every bus has supply.", back]
     verb = "stays" if len(dark) == 1 else "stay"
     load_mw = dark["load_mw"].sum()
     load = f"{number(1e3 * load_mw)} kW of load" if load_mw else "no load"
-    return [f"{cause}, {counted(len(dark), 'bus')} with {load} {verb} dark."]
+    return [f"{cause}, {counted(len(dark), 'bus')} with {load} {verb} dark.", back]
 
 
 def _loss_sentence(result: Result, losses: _Losses) -> str:
@@ -96,7 +101,7 @@ def _loss_sentence(result: Result, losses: _Losses) -> str:
     if before == after:
         return f"{subject} leave{s} losses at {after}{period}."
     change = f"losses{period} from {before} to {after}"
-    if result.settings["faulted_lines"]:
+    if faults(result):
         return f"This takes {subject}, and moves {change}."
     if losses.saved < 0:
         return f"{subject} raise{s} {change}, by {losses.percent}."
@@ -117,7 +122,7 @@ def _outcome_cards(result: Result, losses: _Losses) -> list[Card]:
     found = "diverges" if math.isnan(losses.before) else losses.text(losses.before)
     after = "Unknown" if math.isnan(losses.after) else losses.text(losses.after)
     remaining = Card("Losses with the plan", after, f"as found: {found}")
-    if result.settings["faulted_lines"]:
+    if faults(result):
         # Losses also fall when customers are dark, so a difference here is no saving.
         dark = result.unsupplied
         load_kw = 1e3 * dark["load_mw"].sum()
@@ -143,9 +148,13 @@ def _outcome_cards(result: Result, losses: _Losses) -> list[Card]:
 
 
 def _operations_card(result: Result) -> Card:
-    closes = int((result.switching["action"] == "close").sum())
-    count = len(result.switching)
-    return Card("Switching operations", f"{count:,}", f"{closes:,} close, {count - closes:,} open")
+    counts = result.switching["action"].value_counts()
+    kinds = ["close", "open", *(["set"] if "set" in counts else [])]
+    return Card(
+        "Switching operations",
+        f"{counts.sum():,}",
+        ", ".join(f"{counts.get(kind, 0):,} {kind}" for kind in kinds),
+    )
 
 
 def _limits_card(result: Result, found: int) -> Card:

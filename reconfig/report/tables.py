@@ -5,7 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from reconfig.grid.failures import has_failure_data
 from reconfig.grid.tables import bus_rows
+from reconfig.pipeline.options import SolveOptions
+from reconfig.pipeline.reliability import reliability_of
 from reconfig.report.columns import (
     PageColumn,
     PageTable,
@@ -20,6 +23,7 @@ from reconfig.report.drawing import charts, palette
 from reconfig.report.drawing.scene import Map
 from reconfig.report.drawing.states import Comparison, State
 from reconfig.report.drawing.wiring import bus_captions
+from reconfig.report.findings import faults
 from reconfig.report.html import number
 from reconfig.report.summary import digits_for
 from reconfig.result import Result
@@ -29,6 +33,13 @@ _MOST_PROBLEM_ROWS = 200
 _OUTAGE_COLUMNS = (
     *("name", "status", "interrupted_mw", "unsupplied_mw", "unsupplied_buses"),
     *("operations", "loss_kw", "feasible", "error"),
+)
+_MOST_ANALYSED_LINES = 1000
+_INDICES = (
+    "SAIFI (interruptions per customer)",
+    "SAIDI (hours per customer)",
+    "CAIDI (hours per interruption)",
+    "Energy not supplied (MWh)",
 )
 _QUANTITIES = {"vm_pu": ("Voltage", 4, " pu"), "loading_percent": ("Loading", 1, " %")}
 
@@ -41,8 +52,9 @@ def switching(comparison: Comparison) -> PageTable:
     result = comparison.result
     steps, digits = result.switching.head(_MOST_ROWS), _kw_digits(result)
     actions = steps["action"].str.capitalize() + np.where(steps["pair"] == 0, " (isolate)", "")
+    actions += ["" if np.isnan(position) else f" to {position:g}" for position in steps["position"]]
     loading = steps["max_loading_percent"] * (1 if comparison.is_rated else np.nan)
-    saving = steps["saving_kw"] * (np.nan if result.settings["faulted_lines"] else 1)
+    saving = steps["saving_kw"] * (np.nan if faults(result) else 1)
     return assemble(
         [
             texts("Step", steps.index, "step"),
@@ -50,6 +62,9 @@ def switching(comparison: Comparison) -> PageTable:
             elements(steps),
             names(steps),
             texts("Where", _places(comparison, steps)),
+            figures(
+                "Dark (kW)", 1e3 * steps["unsupplied_mw"] * (1 if faults(result) else np.nan), 0
+            ),
             figures("Losses (kW)", steps["loss_kw"], digits),
             PageColumn(
                 "Saved so far (kW)",
@@ -69,19 +84,34 @@ def _places(comparison: Comparison, steps: pd.DataFrame) -> np.ndarray:
     net, wiring = comparison.net, comparison.wiring
     is_switch = (steps["element"] == "switch").to_numpy()
     switches = net.switch.index.get_indexer(steps["id"][is_switch])
-    branch = net.line.index.get_indexer(steps["id"])
+    branch = np.zeros(len(steps), np.int64)
+    for table in set(steps["element"]) - {"switch", "shunt"}:
+        own = (steps["element"] == table).to_numpy()
+        branch[own] = wiring.edges(table, net[table].index.get_indexer(steps["id"][own]))
     branch[is_switch] = wiring.switch_edge[switches]
     near, far = wiring.tail[branch], wiring.head[branch]
     turned = np.zeros(len(steps), bool)
     turned[is_switch] = bus_rows(net, net.switch["bus"].iloc[switches]) != near[is_switch]
-    near, far = (bus_captions(net, end) for end in np.where(turned, [far, near], [near, far]))
+    is_shunt = (steps["element"] == "shunt").to_numpy()
+    near[is_shunt] = far[is_shunt] = bus_rows(net, net.shunt["bus"][steps["id"][is_shunt]])
+    captions = (bus_captions(net, end) for end in np.where(turned, [far, near], [near, far]))
     on_branch = is_switch & (wiring.table[branch] != "switch")
     return np.array(
         [
-            f"{first}, towards {second}" if at_end else f"{first} to {second}"
-            for first, second, at_end in zip(near, far, on_branch, strict=True)
+            f"{first}, towards {second}" if at_end else " to ".join(dict.fromkeys([first, second]))
+            for first, second, at_end in zip(*captions, on_branch, strict=True)
         ]
     )
+
+
+def controls(result: Result) -> PageTable:
+    rows = result.controls.head(_MOST_ROWS)
+    positions = [
+        PageColumn(heading, [f"{position:.4g}" for position in rows[column]], "num")
+        for heading, column in (("As found", "before"), ("With the plan", "after"))
+    ]
+    outage = texts("", ("" if on_load else "Needs an outage" for on_load in rows["on_load"]), "bad")
+    return assemble([elements(rows), names(rows), *positions, outage], len(result.controls))
 
 
 def violations(result: Result) -> PageTable:
@@ -139,7 +169,10 @@ def before_and_after(comparison: Comparison) -> PageTable:
     if result.energy is None:  # with profiles, the plan's violations are those of all steps
         counts = [len(own.violations) if own.net.converged else np.nan for own in states]
         rows.append(("Violations of limits", *counts, 0))
-    rows = [row for row in rows if not np.isnan(row[1:3]).all()] or rows[:1]
+    return _compared([row for row in rows if not np.isnan(row[1:3]).all()] or rows[:1])
+
+
+def _compared(rows: list[tuple[str, float, float, int]]) -> PageTable:
     return assemble(
         [
             texts("", (row[0] for row in rows)),
@@ -148,6 +181,26 @@ def before_and_after(comparison: Comparison) -> PageTable:
             PageColumn("Change", [number(new - old, d, True) for _, old, new, d in rows], "num"),
         ],
         len(rows),
+    )
+
+
+def reliability(result: Result) -> PageTable | None:
+    """Return the indices beside the losses, if the network has failure data."""
+    asked = result.settings.get("objective") in ("saidi", "ens")
+    if not asked and (faults(result) or not has_failure_data(result.net)):
+        return None
+    if not asked and len(result.net.line) > _MOST_ANALYSED_LINES:
+        return _compared([])
+    options = SolveOptions(**result.settings)
+    after = before = reliability_of(result.net, options, None)
+    if len(result.switching):
+        before = reliability_of(result.net_before, options, None)
+    rows = [
+        (label, old, new, digits_for(old, new))
+        for label, old, new in zip(_INDICES, before, after, strict=True)
+    ]
+    return _compared(
+        [*rows, ("Losses (kW)", result.loss_before_kw, result.loss_after_kw, _kw_digits(result))]
     )
 
 
@@ -195,14 +248,22 @@ def tradeoff(curve: pd.DataFrame) -> PageTable:
     )
 
 
-def outages(ranked: pd.DataFrame) -> PageTable:
+def outage_rows(ranked: pd.DataFrame) -> pd.DataFrame:
+    """Return the table of `studies.outages` with the columns `element` and `id`."""
     charts.check_columns(ranked, _OUTAGE_COLUMNS, "the table of reconfig.studies.outages")
-    rows = ranked.head(_MOST_ROWS)
+    element = ranked.index.get_level_values(0) if ranked.index.nlevels > 1 else "line"
+    return ranked.assign(element=element, id=ranked.index.get_level_values(-1)).reset_index(
+        drop=True
+    )
+
+
+def outages(ranked: pd.DataFrame) -> PageTable:
+    rows = outage_rows(ranked).head(_MOST_ROWS)
     solved = rows["status"] != "failed"
     return assemble(
         [
-            texts("Line", rows.index),
-            names(rows, "line"),
+            elements(rows) if ranked.index.nlevels > 1 else texts("Line", rows["id"]),
+            names(rows),
             texts("Outcome", (status.capitalize() for status in rows["status"])),
             figures("Interrupted (MW)", rows["interrupted_mw"], 3),
             figures("Stays dark (MW)", rows["unsupplied_mw"], 3),

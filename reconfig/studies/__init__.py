@@ -1,7 +1,8 @@
-"""Studies that solve many times: batches, the switching trade-off, and outages."""
+"""Studies that solve many times: batches, the switching trade-off, outages, reliability."""
 
 from reconfig.studies.batches import batch
 from reconfig.studies.budgets import Tradeoff, tradeoff
 from reconfig.studies.contingencies import outages
+from reconfig.studies.interruptions import Reliability, reliability
 
-__all__ = ["Tradeoff", "batch", "outages", "tradeoff"]
+__all__ = ["Reliability", "Tradeoff", "batch", "outages", "reliability", "tradeoff"]

@@ -1,21 +1,30 @@
-"""The N-1 study: each line fails in turn."""
+"""The N-1 study: each line, and on request each transformer, fails in turn."""
 
-import copy
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from reconfig.grid.limits import names
+from reconfig.errors import InputError
+from reconfig.grid.faults import Fault, Isolation
+from reconfig.grid.limits import names, total_violation
 from reconfig.grid.profiles import Profiles, consumption_mw
-from reconfig.pipeline.options import SolveOptions, study_options
-from reconfig.pipeline.prepared import prepare
-from reconfig.pipeline.steps import run
-from reconfig.studies.workers import run_all
+from reconfig.pipeline.faulted import usual_isolator, with_companions, with_fault
+from reconfig.pipeline.options import FAULT_OPTIONS, SolveOptions, study_options
+from reconfig.pipeline.planning import find_plan
+from reconfig.pipeline.prepared import Prepared, prepare
+from reconfig.pipeline.searching import nearest_radial
+from reconfig.pipeline.switching import operation_total
+from reconfig.radial import forest
+from reconfig.radial.circuit import FORBIDDEN, State, operation_count
+from reconfig.radial.stopping import stopping
+from reconfig.studies.shares import run_in_shares
+
+Row = dict[str, Any]
 
 _COLUMNS = {
     "name": "object",
@@ -28,12 +37,14 @@ _COLUMNS = {
     "feasible": "bool",
     "error": "object",
 }
+_BARRED = (*FAULT_OPTIONS, "method")
 
 
 def outages(
     net: pandapowerNet,
     *,
     lines: Iterable[int | str] | None = None,
+    transformers: bool = False,
     jobs: int | None = None,
     scheduler: Any = None,
     progress: Callable[[str], None] | None = None,
@@ -41,71 +52,170 @@ def outages(
 ) -> pd.DataFrame:
     """Solve `net` with each line faulted, and rank the outages. `options` are those of `solve`.
 
+    `objective="operations"` is what an operator would do, and by far the quickest.
     `solve(net, faulted_lines=[line])` gives the whole plan behind a row.
 
     Args:
         lines: Ids of the lines to fail. By default every line in service.
+        transformers: Whether every transformer in service fails too. The rows are then indexed by
+            table and id.
         jobs: Number of processes. By default one per core.
         scheduler: A Dask client or scheduler address, to use instead of local processes.
         progress: Called with a line of text as outages finish.
 
     Returns:
-        A row per line, the worst first: by the load that stays dark, then by whether limits are
+        A row per outage, the worst first: by the load that stays dark, then by whether limits are
         met, then by the load interrupted. docs/outages.md lists the columns.
     """
-    settings, profiles = study_options("outages", options, barred=("faulted_lines", "method"))
-    prepare(net, settings, profiles)  # bad input is one error, not one per line
-    chosen = replace(
-        settings,
-        faulted_lines=net.line.index[net.line["in_service"].astype(bool)]
-        if lines is None
-        else lines,
-    )
-    ids = chosen.with_ids(net).faulted_lines
-    # Every task carries the network, and SimBench's profiles are most of its size.
-    light = copy.copy(net)
-    light.pop("profiles", None)
-    study = partial(_outage, light, replace(settings, check_switching=False), profiles)
+    settings, profiles = study_options("outages", options, barred=_BARRED)
+    if not isinstance(transformers, bool | np.bool_):
+        raise InputError(f"transformers must be True or False, not {transformers!r}.")
+    study = _Study(net, settings, profiles)  # bad input is one error, not one per line
+    in_service = {t: np.flatnonzero(net[t]["in_service"]) for t in ("line", "trafo", "trafo3w")}
+    if lines is not None:
+        chosen = replace(settings, faulted_lines=lines).with_ids(net)
+        in_service["line"] = net.line.index.get_indexer(chosen.faulted_lines)
+    tables = list(in_service) if transformers else ["line"]
+    zones = study.zones([(table, int(row)) for table in tables for row in in_service[table]])
 
-    rows: dict[int, dict[str, Any]] = {}
-    for position, row in run_all(study, ids, jobs=jobs, scheduler=scheduler):
-        if isinstance(row, Exception):
-            row = {"status": "failed", "feasible": False, "error": str(row)}
-        rows[ids[position]] = row
+    rows: dict[Fault, Row] = {}
+    arguments = net, settings, profiles
+    for share, found in run_in_shares(
+        study, arguments, _Study.rows, [z[0] for z in zones], jobs, scheduler
+    ):
+        for place, zone in enumerate(zones[share]):
+            rows |= dict.fromkeys(
+                zone, _failure(found) if isinstance(found, Exception) else found[place]
+            )
         if progress:
-            progress(f"{len(rows)} of {len(ids)} outages")
-    table = pd.DataFrame(
-        [rows[id_] for id_ in ids], pd.Index(ids, "int64", name="line"), list(_COLUMNS)
+            progress(f"{len(rows)} of {sum(map(len, zones))} outages")
+
+    def table_of(name: str) -> pd.DataFrame:
+        own = in_service[name]
+        index = pd.Index(net[name].index[own], "int64", name="id" if transformers else "line")
+        table = pd.DataFrame([rows[name, row] for row in own.tolist()], index, list(_COLUMNS))
+        return table.assign(name=names(net, name, own)).astype(_COLUMNS)
+
+    table = (
+        pd.concat({t: table_of(t) for t in tables}, names=["element"])
+        if transformers
+        else table_of("line")
     )
-    table["name"] = names(net, "line", net.line.index.get_indexer(ids))
-    return table.astype(_COLUMNS).sort_values(
+    return table.sort_values(
         ["unsupplied_mw", "feasible", "interrupted_mw", "loss_kw"],
         ascending=[False, True, False, False],
         na_position="first",
     )
 
 
-def _outage(
-    net: pandapowerNet, settings: SolveOptions, profiles: Profiles | None, line: int
-) -> dict[str, Any]:
-    result, _, case = run(net, replace(settings, faulted_lines=[line]), profiles)
-    if result.status == "interrupted":
-        raise KeyboardInterrupt
-    interrupted = case.dark_buses(case.task.found)
-    dark = len(result.unsupplied)
-    if not interrupted.any():
-        status = "no interruption"
-    elif dark == interrupted.sum():
-        status = "not restored"
-    else:
-        status = "partly restored" if dark else "restored"
-    return {
-        "status": status,
-        "interrupted_mw": np.sum(consumption_mw(net, case.profiles)[interrupted]),
-        "unsupplied_mw": result.unsupplied["load_mw"].sum(),
-        "unsupplied_buses": dark,
-        "operations": len(result.switching),
-        "loss_kw": result.loss_after_kw,
-        "feasible": result.feasible,
-        "error": "",
-    }
+class _Study:
+    """The network, prepared once."""
+
+    def __init__(
+        self, net: pandapowerNet, settings: SolveOptions, profiles: Profiles | None
+    ) -> None:
+        self._case = prepare(net, settings, profiles)
+        self._isolator = usual_isolator(self._case)
+        self._load_mw = consumption_mw(net, self._case.profiles)
+
+    def _isolate(self, fault: Fault) -> Isolation:
+        return self._isolator.isolate(with_companions(self._case, [fault]))
+
+    def zones(self, faults: list[Fault]) -> list[list[Fault]]:
+        """Group the faults that the same switches isolate."""
+        zones: dict[object, list[Fault]] = {}
+        for fault in faults:
+            try:
+                isolated = self._isolate(fault)
+                key: object = (
+                    frozenset(isolated.changes),
+                    frozenset(isolated.switches),
+                    frozenset(isolated.lines),
+                )
+            except InputError:
+                key = fault
+            zones.setdefault(key, []).append(fault)
+        return list(zones.values())
+
+    def rows(self, faults: list[Fault]) -> list[Row]:
+        def row(fault: Fault) -> Row:
+            try:
+                return self._row(fault)
+            except InputError as error:
+                return _failure(error)
+
+        return list(map(row, faults))
+
+    def _row(self, fault: Fault) -> Row:
+        case = with_fault(self._case, self._isolate(fault))
+        dark = interrupted = case.dark_buses(case.task.found)
+        if interrupted.any() and (figures := self._spur_outage(case)):
+            operations, loss_kw, feasible = figures
+        else:
+            with stopping(case.options.time_limit_s, interruptible=False) as stop:
+                case, _, plan = find_plan(case, stop)[:3]
+            after, operations = case.assessor.verdict(plan.state), operation_total(case, plan.state)
+            operations += int(np.count_nonzero(case.setting != self._case.setting))
+            loss_kw, dark = after.loss_kw, case.left_dark(plan.state)
+            feasible = bool(np.isfinite(plan.loss_kw).all()) and not total_violation(
+                case.limits, plan.figures
+            )
+        interrupted_mw, unsupplied_mw = self._load_mw @ interrupted, self._load_mw @ dark
+        if not interrupted.any():
+            status = "no interruption"
+        elif not unsupplied_mw:
+            status = "restored"
+        else:
+            status = (
+                "partly restored"
+                if (self._load_mw[interrupted & ~dark] > 0).any()
+                else "not restored"
+            )
+        return {
+            "status": status,
+            "interrupted_mw": interrupted_mw,
+            "unsupplied_mw": unsupplied_mw,
+            "unsupplied_buses": int(dark.sum()),
+            "operations": operations,
+            "loss_kw": loss_kw,
+            "feasible": feasible,
+            "error": "",
+        }
+
+    @cached_property
+    def _radial(self) -> State | None:
+        """The plan with no fault, if it opens loops at most and the judge confirms the model."""
+        case = self._case
+        if (
+            case.options.objective != "operations"
+            or case.series
+            or not case.is_trusted
+            or case.options.controls == "optimise"
+        ):
+            return None
+        with stopping(case.options.time_limit_s, interruptible=False) as stop:
+            plan = find_plan(case, stop).plan
+        spent = (operation_count(case.task, state) for state in (plan.state, nearest_radial(case)))
+        return plan.state if plan.confirmed and len(set(spent)) == 1 else None
+
+    def _spur_outage(self, case: Prepared) -> tuple[int, float, bool] | None:
+        """Most faults only cut off a spur, which takes neither a search nor the judge as long as
+        switching has no limit to mend. Return the operations, the kW lost, and if limits hold."""
+        task, found = case.task, self._case.task.found
+        if self._radial is None or case.model.converted is not self._case.model.converted:
+            return None
+        state = np.where(task.found != found, task.found, self._radial)
+        at_most = forest.within_reach(task)
+        allowed = (task.operations[np.arange(len(state)), state] != FORBIDDEN).all()
+        if not allowed or operation_count(task, state) > task.max_operations:
+            return None
+        if not np.array_equal(forest.supplied(task, state), at_most):
+            return None
+        loss_kw, figures = case.model.solve(state)
+        if not np.isfinite(loss_kw) or total_violation(case.pursued, figures):
+            return None
+        return operation_total(case, state), loss_kw, not total_violation(case.limits, figures)
+
+
+def _failure(error: Exception) -> Row:
+    return {"status": "failed", "feasible": False, "error": str(error)}

@@ -13,6 +13,7 @@ from reconfig.formats.opendss import edits
 from reconfig.formats.opendss.stored import Description, assignments, description_of
 from reconfig.grid.tables import flags
 
+STOPPED = "reconfig_opendss_stopped"  # the controls that a plan has taken over
 SETTLED = "opendss_settled"  # in a solved network: by control, its winding and its setting
 _HEADER = "! Redirect this after the master file, and then solve."
 
@@ -104,3 +105,6 @@ def _settings(net: pandapowerNet, description: Description) -> Iterator[str]:
         for name, (winding, setting) in json.loads(net.get(SETTLED, "{}")).items():
             if name in description.elements:
                 yield from setting_commands(name, winding, setting)
+        for name in json.loads(net.get(STOPPED, "[]")):
+            if name in description.elements:
+                yield f'Edit "{name}" enabled=no'

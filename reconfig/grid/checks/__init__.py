@@ -12,6 +12,7 @@ from reconfig.grid.checks.ignored import ignored_data
 from reconfig.grid.checks.plausibility import check_not_transmission, check_source
 from reconfig.grid.checks.structure import check_structure
 from reconfig.grid.checks.values import check_setpoints, check_values
+from reconfig.grid.controls import with_simbench_taps
 from reconfig.grid.topology import read_topology
 
 if TYPE_CHECKING:
@@ -21,7 +22,11 @@ __all__ = ["check_network"]
 
 
 def check_network(
-    net: "pandapowerNet", *, transmission_kv: float = 60.0, switchable: str = "auto"
+    net: "pandapowerNet",
+    *,
+    transmission_kv: float = 60.0,
+    switchable: str = "auto",
+    controls: str | None = None,
 ) -> list[str]:
     """Return notes for the user, or raise `InputError`. The network is not changed.
 
@@ -34,4 +39,6 @@ def check_network(
         notes = check_values(net, transmission_kv, switchable)
         check_source(net, topology)
         check_setpoints(net)
-    return notes + ignored_data(net)
+    return notes + ignored_data(
+        with_simbench_taps(net) if controls in ("run", "optimise") else net, controls
+    )

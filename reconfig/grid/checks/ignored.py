@@ -14,18 +14,19 @@ _POWERS = (
 )
 
 
-def ignored_data(net: Net) -> list[str]:
+def ignored_data(net: Net, controls: str | None) -> list[str]:
     notes = _no_load_notes(net)
     for name, table in filled(net, "trafo", "trafo3w"):
         for tap in ("tap", "tap2"):
             notes += _tap_notes(name, table, tap)
     for name, table in filled(net, "controller"):
-        if flags(table).any():
-            notes.append(
-                f"Controllers are not run ({named(name, table, flags(table))}): taps and set "
-                "points stay as they are. To start from their settled values, call "
-                "pandapower.runpp(net, run_control=True) first."
+        if flags(table).any() and controls != "run":
+            remedy = (
+                "To keep the planned positions, take them out of service."
+                if controls == "optimise"
+                else 'controls="run" (--controls run) lets them act.'
             )
+            notes.append(f"Controllers are not run ({named(name, table, flags(table))}). {remedy}")
     kv = numbers(net.bus, "vn_kv")
     for name, line in filled(net, "line"):
         start, end = (kv[bus_positions(net, line, side)] for side in ("from_bus", "to_bus"))

@@ -1,5 +1,6 @@
 """The judge: states and load steps in, OpenDSS's own figures out."""
 
+import copy
 import json
 from collections.abc import Collection
 from functools import cached_property
@@ -87,6 +88,9 @@ class OpenDSSJudge:
             if name in simulation.taps or setting != simulation.scripted[name] or self._is_run(name)
         }
         view[plan.SETTLED] = json.dumps(settled)
+        view[plan.STOPPED] = json.dumps(
+            simulation.controls_of(settled) if self.controls != RUN else simulation.stopped
+        )
         return fill_results(view, simulation, self._layout, self._read(live), self._by_phase(live))
 
     def _is_run(self, capacitor: str) -> bool:
@@ -99,6 +103,25 @@ class OpenDSSJudge:
         simulation = self._simulation
         solved = self._solve(changes, step) is not None
         return simulation.positions(simulation.settings()) if solved else None
+
+    def positions_as_found(self) -> Positions:
+        return self._simulation.positions(self._simulation.as_found)
+
+    @property
+    def rows(self) -> dict[str, list[str]]:
+        """By table, the element that each id stands for."""
+        return self._simulation.description.rows
+
+    def held_at(self, positions: Positions) -> "OpenDSSJudge":
+        """Return a judge that shares this one's engine."""
+        held = copy.copy(self)
+        held.controls = positions
+        vars(held).pop("_matrices", None)
+        return held
+
+    def lock(self, names: Collection[str]) -> None:
+        """Stop the controls of these transformers and capacitors."""
+        self._simulation.stop_controls(names)
 
     def ranges(self) -> dict[str, range]:
         return self._simulation.ranges()
@@ -129,6 +152,8 @@ class OpenDSSJudge:
             dead[bus_positions(view, line, "from_bus")] & dead[bus_positions(view, line, "to_bus")]
         ] = True
         idle = {name for name, bus in self._generation.items() if dead[bus]}
+        rows = self._simulation.description.rows
+        idle.update(rows[t][view[t].index[row]] for t, row, _ in changes if t.startswith("trafo"))
         solved = self._simulation.solve(
             ends, idle, self._powers_kva(step), controls or self.controls
         )
@@ -175,7 +200,14 @@ class OpenDSSJudge:
         notes = self._notes
         if tripped := self._simulation.tripped:
             notes += (f"The circuit's protection opens {listing(tripped)}.",)
-        return Verdict(losses_kw, Figures(lowest, highest, loading), dark, infeed_mw, notes=notes)
+        return Verdict(
+            losses_kw,
+            Figures(lowest, highest, loading),
+            dark,
+            infeed_mw,
+            notes=notes,
+            load_mw=(-dss.Circuit.TotalPower()[0] - losses_kw.sum()) / 1e3,
+        )
 
     @cached_property
     def _feeding(self) -> list[tuple[str, list[int]]]:

@@ -1,7 +1,7 @@
 """One circuit in an engine of its own, taken from state to state."""
 
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +41,7 @@ class Simulation:
             for element in elements
             if element.kind in stored.PROTECTION
         }
+        self.stopped: list[str] = []  # controls
         self._build()
         self._control_mode = self.dss.Solution.ControlMode()
         self.taps = {
@@ -59,10 +60,26 @@ class Simulation:
         for name in self.description.elements.keys() - set(self.lines):
             if name.startswith("line.") and self.description.elements[name].opened:
                 self.dss.Text.Command(f'Open "{name}" 1')
+        for name in self.stopped:
+            self.dss.Text.Command(f'Edit "{name}" enabled=no')
         self._open = np.zeros((len(self.lines), 2), bool)
         self._idle: set[str] = set()
         self._powers_kva: dict[str, complex] = {}
         self._spoilt = False
+
+    def controls_of(self, names: Collection[str]) -> list[str]:
+        """Return the controls that move some transformers and capacitors."""
+        targets = {"regcontrol": "transformer", "capcontrol": "capacitor"}
+        moved = {(name.startswith("capacitor."), name.split(".", 1)[1]) for name in names}
+        return [
+            name
+            for name, element in self.description.elements.items()
+            if element.kind in targets
+            and (element.kind == "capcontrol", element.get(targets[element.kind]).lower()) in moved
+        ]
+
+    def stop_controls(self, names: Collection[str]) -> None:
+        self.stopped, self._spoilt = self.controls_of(names), True
 
     def _tapped_kind(self, name: str) -> str:
         return "transformer" if f"transformer.{name}" in self.description.elements else "autotrans"
@@ -138,11 +155,14 @@ class Simulation:
         powers_kva: Mapping[str, complex],
         controls: str | Positions,
     ) -> bool:
-        """Solve with the `idle` generation cut off, and some loads at `powers_kva`."""
+        """Solve with the `idle` elements cut off, and some loads at `powers_kva`."""
         self.switch(open_ends)
         dss, commands = self.dss, []
         for name in idle ^ self._idle:
-            commands.append(f'{"Open" if name in idle else "Close"} "{name}" 1')
+            dss.Circuit.SetActiveElement(name)
+            is_branch = name.split(".")[0] in stored.BRANCHES
+            for terminal in range(dss.CktElement.NumTerminals() if is_branch else 1):
+                commands.append(f'{"Open" if name in idle else "Close"} "{name}" {terminal + 1}')
         self._idle = set(idle)
         wanted = self.as_found if isinstance(controls, str) else self._at(controls)
         now = self.settings()

@@ -30,6 +30,8 @@ from reconfig.radial.flow.unbalanced import unbalanced_flow
 from reconfig.radial.flow.violations import measure
 from reconfig.radial.forest import reach
 
+_UNLIMITED_PU = 1e5  # pandapower puts a huge number for a limit that is not given
+
 
 @kernel(lean=True)
 def _assemble(
@@ -154,6 +156,22 @@ def _limit_generators(
     return turned
 
 
+@kernel(lean=True)
+def _exhaust_generators(
+    circuit: Circuit, kind: Ints, demand: Phasors, voltage: Phasors, guess: Phasors
+) -> bool:
+    """No reactive power may be enough to hold a voltage. Start again with all that there is."""
+    turned = False
+    for here in range(len(kind)):
+        if kind[here] == GENERATOR and circuit.reactive_range[here, 1] < _UNLIMITED_PU:
+            kind[here], turned = LOAD, True
+            demand[here] -= 1j * circuit.reactive_range[here, 1]
+    for here in range(len(kind) if turned else 0):
+        if kind[here] != SLACK and voltage[here] != 0:
+            voltage[here] = guess[here]
+    return turned
+
+
 @kernel
 def _balanced_flow(circuit: Circuit, limits: Limits, loads: Loads, state: State) -> Flows:
     supplied = reach(circuit.graph, state, circuit.kind == SLACK).reached
@@ -172,8 +190,11 @@ def _balanced_flow(circuit: Circuit, limits: Limits, loads: Loads, state: State)
                 solution[here] = circuit.setpoint[here]
             elif supplied[here]:
                 solution[here] = loads.guess[here]
-        while _newton(circuit, state, kind, demand, solution, factors, scratch):
-            if not _limit_generators(circuit, state, kind, demand, solution):
+        while True:
+            if not _newton(circuit, state, kind, demand, solution, factors, scratch):
+                if not _exhaust_generators(circuit, kind, demand, solution, loads.guess):
+                    break
+            elif not _limit_generators(circuit, state, kind, demand, solution):
                 figures = measure(circuit, limits, state, supplied, solution)
                 loss[step], violation[step], harm[step] = figures
                 break

@@ -68,10 +68,13 @@ def reduced(how: np.ufunc, values: Floats, group: Ints, count: int, empty: float
 
 
 def extremes(circuit: Circuit, state: State, flows: Flows) -> Extremes:
-    converged = np.isfinite(flows.loss)
-    lowest, highest, flow = (part[converged] for part in by_step(circuit, state, flows))
+    return over_steps(by_step(circuit, state, flows), np.isfinite(flows.loss), flows.supplied)
+
+
+def over_steps(stepwise: Extremes, converged: Flags, supplied: Flags) -> Extremes:
+    lowest, highest, flow = (part[converged] for part in stepwise)
     return Extremes(
-        np.where(flows.supplied, lowest.min(axis=0, initial=np.inf), np.nan),
-        np.where(flows.supplied, highest.max(axis=0, initial=0.0), np.nan),
+        np.where(supplied, lowest.min(axis=0, initial=np.inf), np.nan),
+        np.where(supplied, highest.max(axis=0, initial=0.0), np.nan),
         flow.max(axis=0, initial=0.0),
     )

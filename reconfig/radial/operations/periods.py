@@ -9,8 +9,8 @@ from scipy.cluster.vq import kmeans, vq
 from reconfig.arrays import Floats, Ints, Phasors
 from reconfig.radial import forest
 from reconfig.radial.circuit import Loads, State, Task, work_per_flow
-from reconfig.radial.flow.newton import power_flow
-from reconfig.radial.flow.solution import Extremes, by_step
+from reconfig.radial.flow.solution import Extremes
+from reconfig.radial.flow.taps import Stepwise, solve_held
 from reconfig.radial.search import refinement
 from reconfig.radial.search.ranking import Prices, Rank, cost_of, rank_of
 from reconfig.radial.stopping import Stop
@@ -39,13 +39,15 @@ class Verified(NamedTuple):
     extreme_steps: tuple[Ints, ...]  # when each of the extremes occurs
 
 
-def verify(task: Task, series: Series, state: State) -> Verified:
-    """Solve `state` at every step."""
+def verify(
+    task: Task, series: Series, state: State, stepwise: Callable[[Loads], Stepwise] | None = None
+) -> Verified:
+    """Solve `state` at every step: by `stepwise`, if the circuit is not to be held as it is."""
 
     def solve(steps: Ints) -> tuple[np.ndarray, ...]:
         loads = task.loads._replace(demand=series.demand(steps))
-        flows = power_flow(task.circuit, task.limits, loads, state)
-        lowest, highest, flow = by_step(task.circuit, state, flows)
+        flows = stepwise(loads) if stepwise else solve_held(task.circuit, task.limits, loads, state)
+        lowest, highest, flow = flows.extremes
         peaks = np.hstack([-lowest, highest, flow])
         peaks[~np.isfinite(flows.loss)] = -np.inf
         return flows.loss, flows.violation, flows.harm, peaks.max(axis=0), steps[peaks.argmax(0)]
@@ -79,7 +81,7 @@ def reduce(task: Task, series: Series) -> Loads:
     centres = sum(member[:, steps] @ series.demand(steps) for steps in chunks) / size[:, None]
     loads = task.loads._replace(demand=centres, weight=size / series.step_count)
     total = sums[:, 0].real
-    return _with_steps(loads, series, {int(total.argmax()), int(total.argmin())})
+    return with_steps(loads, series, {int(total.argmax()), int(total.argmin())})
 
 
 def optimise(
@@ -88,6 +90,7 @@ def optimise(
     find: Callable[[Task], list[State]],
     fallback: list[State],
     prices: Prices,
+    surcharge: Callable[[State, Verified], float],
     stop: Stop,
 ) -> list[State]:
     """Return finalists over all steps, the best first. `find` searches `task` at reduced loads.
@@ -107,8 +110,9 @@ def optimise(
         for state in (*finalists, *fallback):
             alike = np.array_equal(forest.supplied(task, state), lit)
             if alike and state.tobytes() not in verified:
-                loss, violation, harm, *_ = verify(task, series, state)
+                loss, violation, harm, *_ = whole = verify(task, series, state)
                 cost = cost_of(task, prices, state, lit, loss.mean())
+                cost += 0.0 if violation.any() else surcharge(state, whole)
                 rank = rank_of(cost, violation.max(), harm.max(), prices.violation)
                 verified[state.tobytes()] = rank, state, violation
         violation = verified[finalists[0].tobytes()][2]
@@ -116,7 +120,7 @@ def optimise(
         if stop or violation[worst] == 0 or worst in joined:
             break
         joined.add(worst)
-        task = task._replace(loads=_with_steps(task.loads, series, {worst}))
+        task = task._replace(loads=with_steps(task.loads, series, {worst}))
     return [state for _, state, _ in sorted(verified.values(), key=lambda entry: entry[0])]
 
 
@@ -127,7 +131,7 @@ def _chunks(task: Task, series: Series) -> list[Ints]:
     )
 
 
-def _with_steps(loads: Loads, series: Series, steps: set[int]) -> Loads:
+def with_steps(loads: Loads, series: Series, steps: set[int]) -> Loads:
     demand = np.concatenate([loads.demand, series.demand(np.array(sorted(steps)))])
     return loads._replace(
         demand=demand, weight=np.concatenate([loads.weight, np.zeros(len(steps))])

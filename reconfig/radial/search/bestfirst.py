@@ -30,7 +30,15 @@ from reconfig.radial.circuit import (
 )
 from reconfig.radial.flow.branches import inverse
 from reconfig.radial.flow.newton import power_flow
-from reconfig.radial.search.ranking import HARMFUL, UNUSABLE, Prices, Rank, rank_flows
+from reconfig.radial.search.ranking import (
+    HARMFUL,
+    UNUSABLE,
+    WITHIN_LIMITS,
+    Prices,
+    Rank,
+    rank_flows,
+)
+from reconfig.radial.search.risk import Risk, exchanged_risk, total_risk
 
 _ROOMY_QUEUE = 30_000  # beyond this, only neighbours that may be near the best are queued
 _HOPE = 0.8  # a neighbour is expected to keep this share of its parent's violation
@@ -55,10 +63,16 @@ def list_switches(task: Task) -> Switches:
 
 @kernel
 def explore(
-    task: Task, switches: Switches, prices: Prices, seeds: State, budget: int, stop: Flags
+    task: Task,
+    switches: Switches,
+    prices: Prices,
+    seeds: State,
+    budget: int,
+    stop: Flags,
+    risk: Risk | None,
 ) -> tuple[State, Ints, Floats]:
     """Solve at most `budget` states, starting with the rows of `seeds`. Return them with the
-    tiers and the scores of their ranks."""
+    tiers and the scores of their ranks, which include any `risk`."""
     states = np.empty((budget + len(seeds), seeds.shape[1]), np.int8)
     for seed in range(len(seeds)):
         _copy(seeds[seed], states[seed])
@@ -87,6 +101,10 @@ def explore(
         seen.add(key)
         flows = power_flow(task.circuit, task.limits, task.loads, state)
         rank = rank_flows(task, prices, state, flows)
+        counts_risk = rank.tier == WITHIN_LIMITS
+        if risk is not None:
+            added = total_risk(task.circuit.graph, risk, state)
+            rank = Rank(rank.tier, rank.score + added * counts_risk)
         if rank.tier != UNUSABLE:
             tier[count], score[count] = rank
             if rank < best:
@@ -96,7 +114,13 @@ def explore(
                 base += prices.violation * flows.harm.sum()
             voltage = flows.voltage[np.argmax(task.loads.weight)]
             moves = neighbours(task, switches, prices, state, flows.supplied, voltage)
+            if risk is not None:
+                base += added * (not counts_risk)
             for change, to_close, to_open, how in moves:
+                if risk is not None:
+                    change += exchanged_risk(
+                        task.circuit.graph, risk, state, to_close, to_open, how
+                    )
                 if len(queue) < _ROOMY_QUEUE or base + change < 1.001 * best.score:
                     heapq.heappush(queue, (base + change, count, to_close, to_open, how))
         count += 1

@@ -23,6 +23,7 @@ from reconfig.radial.search.ranking import (
     Rank,
     rank_flows,
 )
+from reconfig.radial.search.risk import Risk
 from reconfig.radial.search.rounds import Exchanger, Round
 from reconfig.radial.stopping import Stop
 
@@ -78,6 +79,11 @@ def usual_prices(task: Task, states: list[State]) -> Prices:
     return Prices(_OPERATION_PRICE * loss, _VIOLATION_PRICE * loss, dark)
 
 
+def loss_scale(prices: Prices) -> float:
+    """Return the losses by which `usual_prices` were set."""
+    return prices.operation / _OPERATION_PRICE
+
+
 @contextmanager
 def threads() -> Iterator[Executor]:
     with ThreadPoolExecutor(min(usable_cores(), 16)) as pool:
@@ -85,12 +91,18 @@ def threads() -> Iterator[Executor]:
 
 
 def refine(
-    task: Task, starts: list[State], seed: int, stop: Stop, patience: float = 0.0
+    task: Task,
+    starts: list[State],
+    seed: int,
+    stop: Stop,
+    patience: float = 0.0,
+    polish: bool = True,
 ) -> list[State]:
     """Search from `starts`, which are radial and supply all that can be supplied.
 
     Return a few finalists, the best first. As long as none is within limits, the search goes on
-    for the share `patience` of any time limit.
+    for the share `patience` of any time limit. A caller that searches best first itself needs no
+    `polish`.
     """
     prices = usual_prices(task, starts)
     with threads() as pool:
@@ -109,6 +121,8 @@ def refine(
                 breakout.attempt()
         if search.closest.rank.tier == HARMFUL:
             search.repair(search.best, shun_harm=True)
+        if not polish:
+            return search.finalists[:_FINALISTS]
         finalists = search.polish()
         if stop.has_time(patience) and not search.saw_all:
             search.solve(finalists[0])
@@ -205,8 +219,12 @@ class Search:
         left, at_first = (s.rank.score - s.loss for s in (self.closest, self.cheapest))
         return self.closest.rank.tier != WITHIN_LIMITS and left < _NEARLY_THERE * at_first
 
+    @property
+    def finalists(self) -> list[State]:
+        return [state for _, state in sorted(self._finalists, key=lambda pair: pair[0])]
+
     def polish(self) -> list[State]:
-        finalists = [state for _, state in sorted(self._finalists, key=lambda pair: pair[0])]
+        finalists = self.finalists
         if self._stop or not self._exchanger.has_choices:
             return finalists[:1]
         effort = 1 if self.cheapest.rank.tier == WITHIN_LIMITS else _LIMITED_EXPLORATION
@@ -255,7 +273,12 @@ def _harm_aside(solved: Solved) -> Rank:
 
 
 def explore(
-    task: Task, prices: Prices, seeds: list[State], effort: float, stop: Stop
+    task: Task,
+    prices: Prices,
+    seeds: list[State],
+    effort: float,
+    stop: Stop,
+    risk: Risk | None = None,
 ) -> tuple[list[State], bool]:
     """Search best first from `seeds`, as far as the network's size allows.
 
@@ -265,7 +288,7 @@ def explore(
     if budget < 2:
         return seeds[:1], False
     states, tier, score = bestfirst.explore(
-        task, bestfirst.list_switches(task), prices, np.array(seeds), budget, stop.flag
+        task, bestfirst.list_switches(task), prices, np.array(seeds), budget, stop.flag, risk
     )
     best = np.lexsort([score, tier])[:_FINALISTS]
     return list(states[best[tier[best] != UNUSABLE]]) or seeds[:1], len(states) < budget + len(

@@ -15,6 +15,7 @@ PLAN = CELLS[0]
 OPEN = "#8a939d"
 DARK = "#c9ced4"
 ALERT = "#d55e00"
+UNRESTORED = "#f0d442"
 GRID = "#e6e9ed"
 
 

@@ -1,6 +1,7 @@
 """The map of one state, as strokes, marks and labels. Sizes are in pixels of a map 1,000 wide."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from reconfig.report.drawing.labels import Label
 from reconfig.report.drawing.layout import MOST_BY_STRESS
 from reconfig.report.drawing.states import Comparison, State
 from reconfig.report.drawing.wiring import bus_captions
+from reconfig.report.findings import faults
 from reconfig.report.html import number
 
 _WIDTHS = np.array([1.3, 2.0, 2.9, 4.0])
@@ -32,6 +34,7 @@ LEGEND = {
     "open": "Opened by the plan",
     "stays": "Stays open",
     "fault": "Fault",
+    "unrestored": "Its outage leaves load dark",
     "violation": "Outside limits",
     "dark": "No supply",
     "transmission": "Transmission",
@@ -39,7 +42,7 @@ LEGEND = {
 
 
 class Stroke(NamedTuple):
-    kind: str  # "violation", "tie", "dark", "transmission" or "cell"
+    kind: str  # "violation", "unrestored", "tie", "dark", "transmission" or "cell"
     colour: str
     width: float
     shrink: float  # the share of that width in a view of the whole network
@@ -70,8 +73,11 @@ class Scene(NamedTuple):
 class Map:
     """What the two states share, and a `Scene` of each."""
 
-    def __init__(self, comparison: Comparison) -> None:
-        self.comparison = comparison
+    def __init__(
+        self, comparison: Comparison, unrestored: Mapping[str, list[int]] | None = None
+    ) -> None:
+        """`unrestored` holds, by table, the ids of the elements whose outage leaves load dark."""
+        self.comparison, self._unrestored = comparison, unrestored or {}
         self.geometry, self.cells = place(comparison), colour_cells(comparison)
         self._is_tiled = self.geometry.is_schematic and len(self.geometry.buses) > MOST_BY_STRESS
         self._thin = _shrink(len(comparison.transmission), _ROOM["bus"], 0.4)
@@ -99,7 +105,7 @@ class Map:
         """By row of `Result.switching`."""
         steps, net = self.comparison.result.switching, self.comparison.net
         points = np.zeros(len(steps), complex)
-        for table in ("line", "switch"):
+        for table in set(steps["element"]):
             own = (steps["element"] == table).to_numpy()
             points[own] = self.points(table, net[table].index.get_indexer(steps["id"][own]))
         return points
@@ -121,10 +127,13 @@ class Map:
         }
 
     def points(self, table: str, rows: Ints) -> Points:
-        """Return where some lines or switches are marked. A switch sits near its own bus."""
-        if table == "line":
-            return self.geometry.along(rows, np.minimum(0.5, self._furthest(rows)))[0]
+        """Return where some branches or switches are marked. A switch sits near its own bus."""
         net, wiring = self.comparison.net, self.comparison.wiring
+        if table == "shunt":
+            return self.geometry.buses[bus_rows(net, net.shunt["bus"].iloc[rows])]
+        if table != "switch":
+            edges = wiring.edges(table, rows)
+            return self.geometry.along(edges, np.minimum(0.5, self._furthest(edges)))[0]
         branch = wiring.switch_edge[rows]
         at_tail = bus_rows(net, net.switch["bus"].iloc[rows]) == wiring.tail[branch]
         share = np.where(wiring.table[branch] == "switch", 0.5, _SWITCH_FROM_END)
@@ -152,7 +161,12 @@ class Map:
         overloaded = np.zeros(len(closed), bool)
         for table in {table for table, _ in state.violations} - {"bus"}:
             overloaded |= (wiring.table == table) & np.isin(wiring.row, _rows(state, table))
+        unrestored = np.zeros(len(closed), bool)
+        for table, ids in self._unrestored.items() if state is self.comparison.before else ():
+            rows = state.net[table].index.get_indexer(ids)
+            unrestored |= (wiring.table == table) & np.isin(wiring.row, rows)
         return [
+            stroke("unrestored", palette.UNRESTORED, 10, unrestored),
             stroke("violation", palette.ALERT, 13, overloaded),
             stroke("tie", palette.DARK if self._is_tiled else palette.OPEN, 1.2, ~closed),
             stroke("dark", palette.DARK, 2.5, closed & ~upstream & ~fed),
@@ -179,8 +193,13 @@ class Map:
         comparison, buses = self.comparison, self.geometry.buses
         result, fed = comparison.result, state.substation >= 0
         stays = np.concatenate([self.points(*own) for own in self.staying_open.items()])
-        closes = (result.switching["action"] == "close").to_numpy()
-        faults = comparison.net.line.index.get_indexer(result.settings["faulted_lines"])
+        closes, opens = (
+            (result.switching["action"] == own).to_numpy() for own in ("close", "open")
+        )
+        faulted = [
+            self.points(t, comparison.net[t].index.get_indexer(ids))
+            for t, ids in faults(result).items()
+        ]
         dotted = [] if len(buses) > _MOST_BUS_DOTS else np.unique(colour[fed]).tolist()
         thin, small = self._thin, _shrink(len(closes) + len(stays), _ROOM["step"], 0.05)
         # In a large network the dots hide in the lines until the reader zooms in.
@@ -194,12 +213,12 @@ class Map:
             *(Marks("bus", _paint(c), 6, dot, buses[fed & (colour == c)]) for c in dotted),
             Marks("stays", palette.TRANSMISSION, 9, small, stays),
             Marks("close", palette.INK, 11, small, self.step_points[closes]),
-            Marks("open", palette.INK, 11, small, self.step_points[~closes]),
+            Marks("open", palette.INK, 11, small, self.step_points[opens]),
             *(
                 Marks("substation", _paint(c), 19, few, substations[self.cells.substation == c])
                 for c in np.unique(self.cells.substation)
             ),
-            Marks("fault", palette.ALERT, 18, 1, self.points("line", faults)),
+            Marks("fault", palette.ALERT, 18, 1, np.concatenate([buses[:0], *faulted])),
         ]
 
     def _labels(self, flows: list[Label]) -> list[Label]:

@@ -20,6 +20,7 @@ NOUNS = {
     "trafo3w": "Three-winding transformer",
     "impedance": "Impedance",
     "tcsc": "Series compensator",
+    "shunt": "Shunt",
     "switch": "Switch",
     "network": "Network",
 }

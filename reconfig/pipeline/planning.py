@@ -1,0 +1,129 @@
+"""From a prepared network to the judged plan: partition, trees, refine, validate."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from reconfig import schema
+from reconfig.grid.limits import total_violation
+from reconfig.grid.partition import partition, split_sides
+from reconfig.kernels.waiting import compile_time_s
+from reconfig.pipeline.advice import advice
+from reconfig.pipeline.assessment import Assessment
+from reconfig.pipeline.judging import decide, rank_assessed
+from reconfig.pipeline.objectives import Loading, Losses, Operations
+from reconfig.pipeline.prepared import Prepared
+from reconfig.pipeline.risks import Interruptions
+from reconfig.pipeline.searching import Searcher, nearest_radial
+from reconfig.pipeline.tuning import move_cost, search_with_controls
+from reconfig.radial import forest
+from reconfig.radial.circuit import State
+from reconfig.radial.stopping import Stop
+
+Progress = Callable[[str], None]
+
+_OBJECTIVES = {
+    "losses": Losses,
+    "operations": Operations,
+    "loading": Loading,
+    "saidi": Interruptions,
+    "ens": Interruptions,
+}
+
+
+class Found(NamedTuple):
+    case: Prepared  # at the setting of the plan
+    as_set: Prepared  # with the controls as found
+    plan: Assessment
+    objective: Losses
+    status: str
+    on_the_way: dict[str, State]  # after each stage
+    notes: list[str]
+
+
+class Stages:
+    def __init__(self, progress: Progress | None) -> None:
+        self._progress = progress
+        self._seconds: dict[str, float] = {}
+
+    @contextmanager
+    def timed(self, stage: str) -> Iterator[None]:
+        if self._progress and stage not in self._seconds:
+            self._progress(stage)
+        start = time.perf_counter() - compile_time_s()
+        yield
+        spent_s = max(time.perf_counter() - compile_time_s() - start, 0.0)
+        self._seconds[stage] = self._seconds.get(stage, 0.0) + spent_s
+
+    def table(self, loss_kw: dict[str, float]) -> pd.DataFrame:
+        rows = [
+            {"stage": stage, "loss_kw": loss_kw[stage], "time_s": self._seconds[stage]}
+            for stage in loss_kw
+            if stage in self._seconds
+        ]
+        return schema.table("stages", rows)
+
+
+def find_plan(
+    case: Prepared, stop: Stop, stages: Stages | None = None, hints: Sequence[State] = ()
+) -> Found:
+    """A study that wants no `Result` gives no `stages`. The `hints` are further starts."""
+    options, starts, notes = case.options, [nearest_radial(case)], list[str]()
+    objective = _OBJECTIVES[options.objective](case, stop)
+    for_a_result, stages = stages is not None, stages or Stages(None)
+    # The fewest operations lie near the network as found, so there the trees are only for show.
+    if for_a_result or options.objective != "operations":
+        model = replace(case.model, task=case.task)
+        with stages.timed("partition"):
+            cell, notes = partition(model, starts[0], options.partition_solver, options.seed)
+        with stages.timed("trees"):
+            starts.append(
+                forest.shortest_path_trees(case.task, split_sides(model).resistance, cell)
+            )
+    on_the_way = {"trees": starts[-1]}
+    if options.method == "paper":
+        with stages.timed("validate"):
+            plan = case.assessor.assess(starts[-1], thorough=True)
+        return Found(case, case, plan, objective, "complete", on_the_way, notes)
+    with stages.timed("refine"):
+        searcher = Searcher(case, [*starts, *hints], objective, stop)
+    tuned, finalists = search_with_controls(case, searcher, stages.timed)
+    on_the_way["refine"], status = finalists[0], stop.status
+    with stages.timed("validate"):
+        plan = decide(tuned, searcher, finalists)
+        if tuned is not case and not case.isolation and _is_no_gain(case, tuned, searcher, plan):
+            tuned, plan = case, decide(case, searcher, searcher.finalists(case))
+        # Where the judge differs, the search went on.
+        status = status if plan.confirmed else stop.status
+        if for_a_result and options.enforce_limits and total_violation(case.limits, plan.figures):
+            notes += advice(tuned, searcher, plan)
+    if tuned is not case:
+        on_the_way["refine"] = plan.state
+    return Found(tuned, case, plan, objective, status, on_the_way, notes)
+
+
+def _is_no_gain(case: Prepared, tuned: Prepared, searcher: Searcher, plan: Assessment) -> bool:
+    """Tell whether the judge prefers doing least, with the controls as found, to `plan`."""
+    tier, score = rank_assessed(tuned, searcher, plan)
+    untouched = rank_assessed(case, searcher, case.assessor.assess(searcher.fallback))
+    return untouched <= (tier, score + move_cost(case, searcher, tuned.setting))
+
+
+def stage_losses_kw(found: Found) -> dict[str, float]:
+    """Return the losses after each stage: the model's, if the judge confirms it."""
+    plan = found.plan
+
+    def loss_kw(case: Prepared, state: State) -> float:
+        is_plan = case is found.case and np.array_equal(state, plan.state)
+        if is_plan or not (plan.confirmed and case.is_trusted):
+            return case.assessor.verdict(state).loss_kw
+        return float(np.nan_to_num(case.model.solve(state)[0], posinf=np.nan))
+
+    losses = dict.fromkeys(["split", "partition"], found.case.before.loss_kw)
+    losses |= {stage: loss_kw(found.as_set, state) for stage, state in found.on_the_way.items()}
+    return losses | dict.fromkeys(["controls", "validate"], loss_kw(found.case, plan.state))
