@@ -13,7 +13,16 @@ from pandapower.toolbox import nets_equal
 import reconfig
 from tests.networks import loss_kw, open_elements, ring
 
-TABLES = ["losses", "violations", "switching", "assignment", "substations", "unsupplied", "stages"]
+TABLES = [
+    "losses",
+    "violations",
+    "switching",
+    "controls",
+    "assignment",
+    "substations",
+    "unsupplied",
+    "stages",
+]
 
 
 @pytest.fixture(scope="module")

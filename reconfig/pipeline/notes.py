@@ -53,8 +53,8 @@ def _as_found(case: Prepared, state: State) -> Iterator[str]:
     for table in dict.fromkeys(table for table, _ in case.isolated.unswitched):
         ids = net[table].index[[row for own, row in case.isolated.unswitched if own == table]]
         yield (
-            f"{table.capitalize()} {listed(net, table, ids)} has no switch at its busbar, so the fault "
-            f"is isolated there by taking the {table} out of service."
+            f"{table.capitalize()} {listed(net, table, ids)} has no switch at its busbar, so the "
+            f"fault is isolated there by taking the {table} out of service."
         )
 
 
