@@ -81,11 +81,8 @@ class Analysis:
             interrupted, hours = self._outage((table, row))
             interruptions += rate * interrupted
             outage_h += rate * hours
-            sums = (
-                data.bus_customers @ interrupted,
-                data.bus_customers @ hours,
-                self.load_mw @ hours,
-            )
+            customers, own_h = data.bus_customers[interrupted], hours[interrupted]
+            sums = customers.sum(), customers @ own_h, self.load_mw[interrupted] @ own_h
             by_failure.append(rate * np.array(sums))
         return Consequences(interruptions, outage_h, np.reshape(by_failure, (-1, 3)))
 

@@ -14,6 +14,12 @@ _ENDINGS = {
     "time_limit": "The search stopped at its time limit, so a better plan may exist.",
     "interrupted": "The search was interrupted, so a better plan may exist.",
 }
+_AIMS = {
+    "operations": "This plan takes the fewest operations.",
+    "loading": "This plan minimises the highest loading.",
+    "saidi": "This plan minimises the hours without supply (SAIDI).",
+    "ens": "This plan minimises the energy not supplied.",
+}
 
 
 class Card(NamedTuple):
@@ -63,7 +69,13 @@ def summarise(result: Result, violations_found: int) -> Summary:
     losses = _Losses(result.loss_before_kw, result.loss_after_kw, "kW")
     if energy := result.energy:
         losses = _Losses(energy.loss_before_mwh, energy.loss_after_mwh, "MWh")
-    sentences = [*_fault_sentences(result), _loss_sentence(result, losses), _limit_sentence(result)]
+    aim = _AIMS.get(result.settings.get("objective", ""), "")
+    sentences = [
+        aim,
+        *_fault_sentences(result),
+        _loss_sentence(result, losses),
+        _limit_sentence(result),
+    ]
     cards = [*_outcome_cards(result, losses), _operations_card(result), _limits_card(result, found)]
     return Summary(" ".join(filter(None, sentences)), cards, _alerts(result))
 

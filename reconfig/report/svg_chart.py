@@ -6,7 +6,7 @@ import numpy as np
 
 from reconfig.arrays import Floats
 from reconfig.arrays import Phasors as Points
-from reconfig.report.drawing.charts import Chart, Curve
+from reconfig.report.drawing.charts import Chart, Trace
 from reconfig.report.html import number
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 14, 10, 44
@@ -66,7 +66,7 @@ def _span(values: Floats) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def _path(series: Curve, pixels: Points) -> str:
+def _path(series: Trace, pixels: Points) -> str:
     if series.style == "segments":
         # What falls on the same pixels is drawn once, which bounds the size on any network.
         pixels = pixels.round() if len(pixels) > _MOST_FINE_SEGMENTS else pixels

@@ -11,7 +11,7 @@ from pandapower import pandapowerNet
 
 from reconfig.errors import InputError
 from reconfig.grid.faults import Fault, Isolation
-from reconfig.grid.limits import names, total_violation
+from reconfig.grid.limits import Figures, names, total_violation
 from reconfig.grid.profiles import Profiles, consumption_mw
 from reconfig.pipeline.faulted import usual_isolator, with_companions, with_fault
 from reconfig.pipeline.options import FAULT_OPTIONS, SolveOptions, study_options
@@ -37,6 +37,7 @@ _COLUMNS = {
     "feasible": "bool",
     "error": "object",
 }
+_UNMOVED = 0.05  # a fault that changes a violation by less has nothing to do with it
 _BARRED = (*FAULT_OPTIONS, "method")
 
 
@@ -160,7 +161,7 @@ class _Study:
             feasible = bool(np.isfinite(plan.loss_kw).all()) and not total_violation(
                 case.limits, plan.figures
             )
-        interrupted_mw, unsupplied_mw = self._load_mw @ interrupted, self._load_mw @ dark
+        interrupted_mw, unsupplied_mw = self._load_mw[interrupted].sum(), self._load_mw[dark].sum()
         if not interrupted.any():
             status = "no interruption"
         elif not unsupplied_mw:
@@ -183,38 +184,53 @@ class _Study:
         }
 
     @cached_property
-    def _radial(self) -> State | None:
-        """The plan with no fault, if it opens loops at most and the judge confirms the model."""
-        case = self._case
+    def _without_fault(self) -> tuple[list[State], float] | None:
+        """The nearest radial state and the plan with no fault, and the violation that this leaves.
+
+        None unless the judge confirms the model on them.
+        """
+        case = with_fault(self._case, Isolation())
+        options = case.options
         if (
-            case.options.objective != "operations"
+            options.objective != "operations"
+            or options.controls == "optimise"
             or case.series
             or not case.is_trusted
-            or case.options.controls == "optimise"
         ):
             return None
-        with stopping(case.options.time_limit_s, interruptible=False) as stop:
-            plan = find_plan(case, stop).plan
-        spent = (operation_count(case.task, state) for state in (plan.state, nearest_radial(case)))
-        return plan.state if plan.confirmed and len(set(spent)) == 1 else None
+        with stopping(options.time_limit_s, interruptible=False) as stop:
+            plan, nearest = find_plan(case, stop).plan, nearest_radial(case)
+        if not plan.confirmed:
+            return None
+        mends = operation_count(case.task, plan.state) > operation_count(case.task, nearest)
+        return [*[nearest] * mends, plan.state], _violation(case, plan.figures)
 
     def _spur_outage(self, case: Prepared) -> tuple[int, float, bool] | None:
-        """Most faults only cut off a spur, which takes neither a search nor the judge as long as
-        switching has no limit to mend. Return the operations, the kW lost, and if limits hold."""
+        """Most faults only cut off a spur and change nothing else, which takes neither a search nor
+        the judge. Return the operations, the kW lost, and whether the limits hold."""
         task, found = case.task, self._case.task.found
-        if self._radial is None or case.model.converted is not self._case.model.converted:
+        if self._without_fault is None or case.model.converted is not self._case.model.converted:
             return None
-        state = np.where(task.found != found, task.found, self._radial)
-        at_most = forest.within_reach(task)
-        allowed = (task.operations[np.arange(len(state)), state] != FORBIDDEN).all()
-        if not allowed or operation_count(task, state) > task.max_operations:
-            return None
-        if not np.array_equal(forest.supplied(task, state), at_most):
-            return None
-        loss_kw, figures = case.model.solve(state)
-        if not np.isfinite(loss_kw) or total_violation(case.pursued, figures):
-            return None
-        return operation_total(case, state), loss_kw, not total_violation(case.limits, figures)
+        (states, left), lit = self._without_fault, forest.within_reach(task)
+        for state in (np.where(task.found != found, task.found, own) for own in states):
+            allowed = (task.operations[np.arange(len(state)), state] != FORBIDDEN).all()
+            affordable = operation_count(task, state) <= task.max_operations
+            if not (allowed and affordable and np.array_equal(forest.supplied(task, state), lit)):
+                return None
+            loss_kw, figures = case.model.solve(state)
+            if np.isfinite(loss_kw) and np.isclose(
+                _violation(case, figures), left, rtol=_UNMOVED, atol=0
+            ):
+                return (
+                    operation_total(case, state),
+                    loss_kw,
+                    not total_violation(case.limits, figures),
+                )
+        return None
+
+
+def _violation(case: Prepared, figures: Figures) -> float:
+    return total_violation(case.pursued, figures) if case.options.enforce_limits else 0.0
 
 
 def _failure(error: Exception) -> Row:

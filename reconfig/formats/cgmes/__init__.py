@@ -11,7 +11,7 @@ import pandas as pd
 
 from reconfig.errors import InputError, listing
 from reconfig.formats.cgmes import completion, state
-from reconfig.formats.cgmes.documents import REMEDY, Model, read_model
+from reconfig.formats.cgmes.documents import REMEDY, CimModel, read_model
 from reconfig.formats.content import explained, silenced
 from reconfig.formats.notes import add_note
 
@@ -42,7 +42,7 @@ def read_cgmes(contents: list[bytes]) -> pp.pandapowerNet:
     return net
 
 
-def _converted(model: Model) -> pp.pandapowerNet:
+def _converted(model: CimModel) -> pp.pandapowerNet:
     from pandapower.converter.cim.cim2pp.from_cim import from_cim_dict
     from pandapower.converter.cim.cim_classes import CimParser
 
@@ -76,7 +76,7 @@ def _converter_notes(net: pp.pandapowerNet) -> list[str]:
     return [f"pandapower's converter reports: {listing(messages)}."] if messages else []
 
 
-def _unconverted(model: Model, net: pp.pandapowerNet) -> list[str]:
+def _unconverted(model: CimModel, net: pp.pandapowerNet) -> list[str]:
     tables = [t for t in net.values() if isinstance(t, pd.DataFrame) and "origin_id" in t]
     arrived = {id_ for table in tables for id_ in table["origin_id"]}
     lost: dict[str, list[str]] = {}

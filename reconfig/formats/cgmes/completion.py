@@ -3,7 +3,7 @@
 import pandapower as pp
 
 from reconfig.errors import InputError, listing
-from reconfig.formats.cgmes.documents import REMEDY, CimObject, Model
+from reconfig.formats.cgmes.documents import REMEDY, CimModel, CimObject
 
 SWITCH_TYPES = {
     **dict.fromkeys(("Breaker", "DisconnectingCircuitBreaker"), "CB"),
@@ -17,7 +17,7 @@ _UNIT_TYPES = {"PhotoVoltaicUnit": "PV", "BatteryUnit": "Battery", "PowerElectro
 _NODES = ("ConnectivityNode", "TopologicalNode")
 
 
-def check_whole(model: Model) -> None:
+def check_whole(model: CimModel) -> None:
     terminals = [t for t in model.of("Terminal") if "ConductingEquipment" in t]
     if not terminals:
         raise InputError(f"The equipment profile (EQ) is missing. {REMEDY}")
@@ -37,7 +37,7 @@ def check_whole(model: Model) -> None:
         )
 
 
-def give_nodes_a_voltage(model: Model) -> None:
+def give_nodes_a_voltage(model: CimModel) -> None:
     """A node on a line or on the boundary lies in no voltage level: ask what is joined to it."""
     bases: dict[str, str] = {}
     ends = {end.get("Terminal"): end for end in model.of("PowerTransformerEnd")}
@@ -53,7 +53,7 @@ def give_nodes_a_voltage(model: Model) -> None:
             node["ConnectivityNodeContainer"] = model.put(level)
 
 
-def drop_loose_branches(model: Model, notes: list[str]) -> None:
+def drop_loose_branches(model: CimModel, notes: list[str]) -> None:
     """One switch or line with a loose end would make the converter drop them all."""
     loose = []
     for item in model.of(*SWITCH_TYPES, "ACLineSegment"):
@@ -67,7 +67,7 @@ def drop_loose_branches(model: Model, notes: list[str]) -> None:
         notes.append(f"{listing(loose)} does not join two nodes, and is left out.")
 
 
-def recast(model: Model) -> None:
+def recast(model: CimModel) -> None:
     """Say in the terms of CGMES 2.4.15 what other classes and versions say otherwise."""
     for switch in model.of(*SWITCH_TYPES):
         if switch.kind not in _CONVERTED_SWITCHES:
@@ -96,7 +96,7 @@ def recast(model: Model) -> None:
                 item.setdefault(old, item[new])
 
 
-def restore_kinds(model: Model, net: pp.pandapowerNet) -> None:
+def restore_kinds(model: CimModel, net: pp.pandapowerNet) -> None:
     """Give the recast elements their own classes and types again."""
     for table in (net.switch, net.sgen):
         table["origin_class"] = [model.objects[id_].written_as for id_ in table["origin_id"]]

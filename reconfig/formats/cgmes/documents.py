@@ -39,7 +39,7 @@ class CimObject(dict[str, str]):
 
 
 @dataclass
-class Model:
+class CimModel:
     version: str = "2.4.15"
     objects: dict[str, CimObject] = field(default_factory=dict)
     _by_kind: dict[str, list[CimObject]] | None = None
@@ -73,10 +73,10 @@ class Model:
         return terminal.get("TopologicalNode") or (node.get("TopologicalNode") if node else None)
 
 
-def read_model(contents: list[bytes]) -> Model:
+def read_model(contents: list[bytes]) -> CimModel:
     from lxml import etree
 
-    model, size, is_cgmes = Model(), 0, False
+    model, size, is_cgmes = CimModel(), 0, False
     parser = etree.XMLParser(encoding="utf-8", resolve_entities=False, remove_comments=True)
     for document in _documents(contents, depth=0):
         if (size := size + len(document)) > MAX_BYTES:
@@ -95,7 +95,7 @@ def read_model(contents: list[bytes]) -> Model:
     return model
 
 
-def _merge(model: Model, root: Any) -> None:
+def _merge(model: CimModel, root: Any) -> None:
     profiles = [element.text or "" for element in root.iter("{*}Model.profile")]
     is_boundary = bool(profiles) and all("Boundary" in profile for profile in profiles)
     for element in root.iterchildren("{*}*"):

@@ -2,7 +2,7 @@
 
 from reconfig.errors import InputError, listing
 from reconfig.formats.cgmes.completion import SWITCH_TYPES
-from reconfig.formats.cgmes.documents import REMEDY, CimObject, Model
+from reconfig.formats.cgmes.documents import REMEDY, CimModel, CimObject
 
 _LOADS = ("EnergyConsumer", "ConformLoad", "NonConformLoad", "StationSupply")
 _OTHERS = (
@@ -16,7 +16,7 @@ _TAPS = (
 _BANKS = ("LinearShuntCompensator", "NonlinearShuntCompensator")
 
 
-def complete(model: Model, notes: list[str]) -> None:
+def complete(model: CimModel, notes: list[str]) -> None:
     grids = model.of("ExternalNetworkInjection")
     has_ssh = any("p" in item for item in [*grids, *model.of(*_LOADS, *_OTHERS)])
     if not has_ssh and not model.of("SvPowerFlow"):
@@ -37,7 +37,7 @@ def complete(model: Model, notes: list[str]) -> None:
                 item.setdefault(attribute, value)
 
 
-def _powers(model: Model, notes: list[str]) -> None:
+def _powers(model: CimModel, notes: list[str]) -> None:
     flows: dict[str, list[CimObject]] = {}
     for flow in model.of("SvPowerFlow"):
         flows.setdefault(flow.get("Terminal", ""), []).append(flow)
@@ -62,7 +62,7 @@ def _powers(model: Model, notes: list[str]) -> None:
         notes.append("SvInjection, the power that SV assigns to no equipment, is left out.")
 
 
-def _switches(model: Model, notes: list[str]) -> None:
+def _switches(model: CimModel, notes: list[str]) -> None:
     solved = {item.get("Switch"): item.says("open") for item in model.of("SvSwitch")}
     assumed = []
     for switch in model.of(*SWITCH_TYPES):
@@ -81,7 +81,7 @@ def _switches(model: Model, notes: list[str]) -> None:
         notes.append(f"No profile gives the state of {listing(assumed)}: the normal one is taken.")
 
 
-def _hold_voltages(model: Model) -> None:
+def _hold_voltages(model: CimModel) -> None:
     """Let the external grids, or else the machine at the angle's reference, be the sources."""
     kv = {item.get("TopologicalNode"): item.get("v") for item in model.of("SvVoltage")}
     references = {island.get("AngleRefTopologicalNode") for island in model.of("TopologicalIsland")}

@@ -28,14 +28,14 @@ def defines_circuit(text: str) -> bool:
 
 def script_files(script: Path) -> list[Path]:
     """Return the script, then the scripts and data files that it names, at any depth."""
-    reading = Reading(script, strict=False)
+    reading = ScriptReader(script, strict=False)
     with suppress(UnreadableError):  # the reader reports it
         for _ in reading.commands():
             pass
     return list(reading.files.values())
 
 
-class Reading:
+class ScriptReader:
     """A script as one run of commands, without comments, and with the data files' full paths."""
 
     def __init__(self, script: Path, strict: bool = True) -> None:

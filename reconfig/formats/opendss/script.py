@@ -6,7 +6,7 @@ from pathlib import Path
 
 from reconfig.errors import InputError, listing
 from reconfig.formats.opendss.engine import UNSETTLED, Engine, complaint, engine_error
-from reconfig.formats.opendss.files import Reading
+from reconfig.formats.opendss.files import ScriptReader
 
 _VERB = re.compile(r"[a-z_]+(?![\w.]|\s*=)", re.IGNORECASE)
 _OUTPUT = (
@@ -25,7 +25,7 @@ def run_script(dss: Engine, path: Path) -> list[str]:
     # Whatever else the script has the engine write goes to a scratch folder.
     with tempfile.TemporaryDirectory() as scratch:
         dss.Basic.DataPath(scratch)
-        for command, file, number in Reading(path).commands():
+        for command, file, number in ScriptReader(path).commands():
             verb = match[0].lower() if (match := _VERB.match(command)) else ""
             if verb in _OUTPUT or (len(verb) > 2 and verb != "new" and _abbreviates_output(verb)):
                 continue

@@ -12,7 +12,7 @@ _TRUNK_SHARE = 2 / 3
 _NEIGHBOURS = 6
 
 
-class Layout(NamedTuple):
+class Placement(NamedTuple):
     """Feeder buses are numbered after the substations, feeder by feeder."""
 
     positions: Floats  # of the feeder buses
@@ -20,7 +20,7 @@ class Layout(NamedTuple):
     ties: Ints
 
 
-def draw_feeders(sites: Floats, feeders: int, size: int, rng: np.random.Generator) -> Layout:
+def draw_feeders(sites: Floats, feeders: int, size: int, rng: np.random.Generator) -> Placement:
     """`feeders` feeders of `size` buses at each site."""
     count, trunk = len(sites), max(round(_TRUNK_SHARE * size), 1)
     pairs = _pair_up(sites, feeders)
@@ -54,7 +54,7 @@ def draw_feeders(sites: Floats, feeders: int, size: int, rng: np.random.Generato
             gaps = np.abs(positions[ours, None] - positions[theirs])
             here, there = np.unravel_index(gaps.argmin(), gaps.shape)
             ties.append([ours.item(here), theirs.item(there)])
-    return Layout(
+    return Placement(
         np.column_stack([positions.real, positions.imag])[count:],
         parent[count:],
         np.array(ties, dtype=np.int64).reshape(-1, 2),

@@ -22,7 +22,7 @@ from reconfig.grid.tables import bus_positions, flags
 from reconfig.grid.topology import SIDES, read_topology
 from reconfig.grid.wiring import Wiring, live_phases, needed_phases, traced_phases
 from reconfig.judges.opendss.matrices import Matrices, phase_network, read_matrices
-from reconfig.judges.opendss.results import Layout, fill_results, read_layout
+from reconfig.judges.opendss.results import ResultMap, fill_results, read_layout
 from reconfig.judges.opendss.simulation import FIXED, RUN, Positions, Simulation
 from reconfig.judges.verdict import Verdict
 
@@ -71,7 +71,7 @@ class OpenDSSJudge:
         elif self._solve([], None, FIXED) is not None:
             controls, self._notes = FIXED if controls == RUN else controls, (_HUNTING,)
         self.controls = controls
-        self._layout: Layout = read_layout(simulation, net)
+        self._layout: ResultMap = read_layout(simulation, net)
 
     def verdict(self, changes: Collection[Change], step: int | None = None) -> Verdict:
         live = self._solve(changes, step)

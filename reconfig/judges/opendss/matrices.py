@@ -14,7 +14,7 @@ from reconfig.formats.opendss.stored import Element
 from reconfig.grid.convert import Converted
 from reconfig.grid.phase_model import CONSTANT_POWER, GROUND, Blocks, Consumers, PhaseNetwork
 from reconfig.grid.wiring import DEAD
-from reconfig.judges.opendss.results import Layout
+from reconfig.judges.opendss.results import ResultMap
 from reconfig.judges.opendss.simulation import Simulation
 
 _IMPEDANCE, _CURRENT = (0.0, 0.0, 1.0, 1.0), (0.0, 1.0, 1.0, 0.0)
@@ -135,7 +135,7 @@ def _generation(dss: Engine, element: Element, nodes: list[int], volts: Phasors)
 
 
 def phase_network(
-    matrices: Matrices, layout: Layout, traced: Ints, needed: Flags, converted: Converted
+    matrices: Matrices, layout: ResultMap, traced: Ints, needed: Flags, converted: Converted
 ) -> PhaseNetwork:
     """Put the matrices in per unit, on the nodes and branches of the balanced circuit."""
     base_va, base_volts = 1e6 * converted.base_mva, np.append(layout.base_volts, 1.0)

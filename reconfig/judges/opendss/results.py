@@ -16,7 +16,7 @@ from reconfig.judges.readings import phase_table, without_results
 from reconfig.judges.verdict import Verdict
 
 
-class Layout(NamedTuple):
+class ResultMap(NamedTuple):
     bus: Ints  # by the engine's node: a row of the bus table
     label: Ints  # 1 to 3 are phases
     base_volts: Floats
@@ -25,7 +25,7 @@ class Layout(NamedTuple):
     row: dict[str, tuple[str, int]]  # by full name: the table, and that one row
 
 
-def read_layout(simulation: Simulation, net: pandapowerNet) -> Layout:
+def read_layout(simulation: Simulation, net: pandapowerNet) -> ResultMap:
     dss, rows = simulation.dss, simulation.description.rows
     id_of = {name: id_ for id_, name in enumerate(rows["bus"])}
     names, labels = zip(
@@ -42,13 +42,13 @@ def read_layout(simulation: Simulation, net: pandapowerNet) -> Layout:
         rated[table] = np.where(first, place[table], -1)
         row |= {own[at]: (table, at) for at in np.flatnonzero(first).tolist()}
     base_volts = 1e3 / 3**0.5 * numbers(net.bus, "vn_kv")[bus]
-    return Layout(bus, np.array(labels, np.int64), base_volts, place, rated, row)
+    return ResultMap(bus, np.array(labels, np.int64), base_volts, place, rated, row)
 
 
 def fill_results(
     net: pandapowerNet,
     simulation: Simulation | None,
-    layout: Layout,
+    layout: ResultMap,
     verdict: Verdict,
     by_phase: Phasors | None,
 ) -> pandapowerNet:

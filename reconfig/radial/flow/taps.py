@@ -3,6 +3,7 @@
 A *setting* holds a position for each control.
 """
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class Taps(NamedTuple):
         ratio, shunt = found.ratio.copy(), found.shunt.copy()
         for control in np.flatnonzero(setting != self.found).tolist():
             effect = self.effects[control]
-            place = setting[control] - effect.lowest
+            place = setting.item(control) - effect.lowest
             if effect.node >= 0:
                 was = _between(effect.shunt, self.found[control] - effect.lowest)
                 shunt[effect.node] += _between(effect.shunt, place) - was
@@ -53,6 +54,8 @@ class Taps(NamedTuple):
 
 def _between(table: Phasors, place: float) -> Phasors:
     """A continuous tap changer stands between two positions."""
+    if place % 1 == 0 and 0 <= place < len(table):
+        return table[int(place)]
     below = min(max(int(place), 0), len(table) - 2)
     return table[below] + (place - below) * (table[below + 1] - table[below])
 
@@ -104,9 +107,11 @@ def settle(
         Extremes._make(np.empty((count, size)) for size in sizes),
     )
     for moves in range(MOST_MOVES + 1):
-        settings, group = np.unique(setting[moving], axis=0, return_inverse=True)
-        for place, own in enumerate(settings):
-            steps = moving[group.ravel() == place]
+        alike = defaultdict(list)
+        for step in moving.tolist():
+            alike[setting[step].tobytes()].append(step)
+        for steps in alike.values():
+            own = setting[steps[0]]
             solved = solve_held(
                 taps.at(own), limits, loads._replace(demand=loads.demand[steps]), state
             )

@@ -18,7 +18,7 @@ _NEAR_SHARE = 0.4
 _MOST_LIMITS = 3  # where there are more, they are the elements' own and no line stands for them
 
 
-class Curve(NamedTuple):
+class Trace(NamedTuple):
     label: str
     colour: str
     style: str  # "segments" (start and end of each), "line", "dots" or "rings"
@@ -29,7 +29,7 @@ class Chart(NamedTuple):
     title: str
     x_label: str
     y_label: str
-    series: list[Curve]
+    series: list[Trace]
     limits: list[float]
     whole_x: bool = False
     y_from_zero: bool = False
@@ -37,7 +37,7 @@ class Chart(NamedTuple):
 
 def voltage_profile(comparison: Comparison) -> Chart:
     series = [
-        Curve(label, colour, "segments", _along_lines(comparison, state, state.flows.vm_pu))
+        Trace(label, colour, "segments", _along_lines(comparison, state, state.flows.vm_pu))
         for label, colour, state in _states(comparison)
     ]
     title = "Voltage profile" + (", lowest phase" if comparison.is_unbalanced else "")
@@ -48,7 +48,7 @@ def phase_profile(comparison: Comparison) -> Chart:
     """Has no curves if the power flow is balanced."""
     after, shown = comparison.after, np.where(comparison.is_primary, 1.0, np.nan)
     series = [
-        Curve(
+        Trace(
             f"Phase {k + 1}", palette.CELLS[k], "segments", _along_lines(comparison, after, vm_pu)
         )
         for k, vm_pu in enumerate(after.flows.phase_pu * shown)
@@ -63,7 +63,7 @@ def _along_lines(comparison: Comparison, state: State, vm_pu: Floats) -> Points:
     return segments[np.isfinite(segments).all(1)]
 
 
-def _voltage_chart(comparison: Comparison, title: str, series: list[Curve]) -> Chart:
+def _voltage_chart(comparison: Comparison, title: str, series: list[Trace]) -> Chart:
     series = [own for own in series if len(own.points)]
 
     customers = comparison.after.substation >= 0
@@ -95,7 +95,7 @@ def loading(comparison: Comparison) -> Chart:
         ranked = np.sort(values[np.isfinite(values)])[::-1]
         if len(ranked):
             style = "line" if len(ranked) > 1 else "dots"
-            series.append(Curve(label, colour, style, np.arange(len(ranked)) + 1 + 1j * ranked))
+            series.append(Trace(label, colour, style, np.arange(len(ranked)) + 1 + 1j * ranked))
     if not rated:
         x_label = "Lines, highest current first"
         return Chart("Line currents", x_label, "Current (A)", series, [], True, True)
@@ -112,9 +112,9 @@ def tradeoff(curve: pd.DataFrame) -> Chart:
     points = curve["operations"].to_numpy(float) + 1j * curve["loss_kw"].to_numpy(float)
     feasible = curve["feasible"].to_numpy(bool)
     series = [
-        Curve("", palette.PLAN, "line", points),
-        Curve("Within limits", palette.PLAN, "dots", points[feasible]),
-        Curve("Outside limits", palette.ALERT, "rings", points[~feasible]),
+        Trace("", palette.PLAN, "line", points),
+        Trace("Within limits", palette.PLAN, "dots", points[feasible]),
+        Trace("Outside limits", palette.ALERT, "rings", points[~feasible]),
     ]
     series = [own for own in series if len(own.points)]
     title = "Losses against operations"
@@ -142,7 +142,7 @@ def _second_windings(comparison: Comparison, state: State) -> np.ndarray:
     return windings[pd.Index(comparison.wiring.row[closed][windings]).duplicated()]
 
 
-def _values(series: list[Curve]) -> Floats:
+def _values(series: list[Trace]) -> Floats:
     return np.concatenate([np.empty(0), *(own.points.imag.ravel() for own in series)])
 
 

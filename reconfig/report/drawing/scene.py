@@ -162,7 +162,7 @@ class Map:
         for table in {table for table, _ in state.violations} - {"bus"}:
             overloaded |= (wiring.table == table) & np.isin(wiring.row, _rows(state, table))
         unrestored = np.zeros(len(closed), bool)
-        for table, ids in self._unrestored.items() if state is self.comparison.before else ():
+        for table, ids in self._unrestored.items():
             rows = state.net[table].index.get_indexer(ids)
             unrestored |= (wiring.table == table) & np.isin(wiring.row, rows)
         return [

@@ -69,7 +69,7 @@ def _draw(chart: charts.Chart, ax: Axes | None) -> Axes:
     return ax
 
 
-def _draw_series(ax: Axes, series: charts.Curve) -> Artist:
+def _draw_series(ax: Axes, series: charts.Trace) -> Artist:
     """Return what stands for the series in a legend."""
     if series.style == "segments":
         width = 0.4 if len(series.points) > _DENSE else 1.2
