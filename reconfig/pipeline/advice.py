@@ -28,7 +28,7 @@ def advice(case: Prepared, searcher: Searcher, plan: Assessment) -> Iterator[str
     if not any(control.gang is not None for control in tunable.controls):
         return
     states = [plan.state, searcher.whole_start]
-    best = Tuner(tunable, searcher).best_for(states, tunable.setting)[0]
+    best = Tuner(tunable, searcher, hasty=True).best_for(states, tunable.setting)[0]
     if best.rank.tier == WITHIN_LIMITS:
         yield (
             'Moving taps or capacitors would meet the limits: use controls="optimise" '
@@ -36,8 +36,8 @@ def advice(case: Prepared, searcher: Searcher, plan: Assessment) -> Iterator[str
         )
     elif not np.array_equal(best.setting, tunable.setting):
         yield (
-            "Moving taps or capacitors would help, though on these switches it does not meet the "
-            'limits. controls="optimise" (--controls optimise) chooses both together.'
+            "Moving taps or capacitors would help, though a quick trial did not meet the limits. "
+            'controls="optimise" (--controls optimise) chooses both together.'
         )
 
 

@@ -15,7 +15,13 @@ from reconfig.grid.profiles import consumption_mw
 from reconfig.grid.tables import bus_positions
 from reconfig.pipeline.objectives import Losses
 from reconfig.pipeline.prepared import Prepared
-from reconfig.pipeline.reliability import Indices, clearing_switches, reliability_of, switched_lines
+from reconfig.pipeline.reliability import (
+    Indices,
+    clearing_switches,
+    protected_lines,
+    reliability_of,
+    switched_lines,
+)
 from reconfig.radial.circuit import State, Task, group_sums, switchable
 from reconfig.radial.operations import objectives
 from reconfig.radial.search import refinement, risk
@@ -133,6 +139,8 @@ class Interruptions(Losses):
         # A line that leaves any transformer's busbar has a fuse there.
         fused = np.isin(graph.node, graph.head[converted.branches["trafo"]]).reshape(-1, 2)
         clears.reshape(-1, 2)[converted.branches["line"]] |= fused[converted.branches["line"]]
+        guarded = converted.branches["line"][protected_lines(case)]
+        clears.reshape(-1, 2)[guarded] = True
         return risk.Risk(
             by_branch(data.rate_per_year, np.add),
             by_branch(data.repair_h, np.maximum),

@@ -29,6 +29,7 @@ from reconfig.radial.operations import periods
 from reconfig.radial.search.ranking import WITHIN_LIMITS, Rank, cost_of, rank_of
 
 _MOST_SEARCHES = 3
+_HASTY_TRIALS = 150
 # Effort is counted in nodes solved. Each trial costs some besides, and the judge's many more.
 _EFFORT, _TRIAL_NODES, _JUDGE_NODES = 500_000, 200, 1200
 
@@ -105,7 +106,9 @@ def _frozen(case: Prepared, anchor: Candidate) -> Prepared:
 class Tuner:
     """Gives states their settings."""
 
-    def __init__(self, case: Prepared, searcher: Searcher) -> None:
+    def __init__(self, case: Prepared, searcher: Searcher, hasty: bool = False) -> None:
+        """If `hasty`, any setting within limits will do, and none is sought for long."""
+        self._hasty = hasty
         self.case, self._searcher, self._found = case, searcher, found_setting(case.controls)
         self._by_model = case.model.taps is not None and case.is_trusted
         members: dict[object, list[int]] = {}
@@ -137,7 +140,7 @@ class Tuner:
             len(states) * prod(len(positions) for _, positions in self._gangs) <= self._trials
         )
         for state in states:
-            if candidates and (len(self._ranks) >= last_trial or self._searcher.stop):
+            if candidates and (len(self._ranks) >= last_trial or self._is_done(candidates[-1])):
                 break
             if (regulation := self.case.model.regulation) is not None:
                 candidates.append(self._settled(regulation, state))
@@ -174,10 +177,13 @@ class Tuner:
         """Move one gang at a time for as long as that gains. Then two, as a tap can stand in for
         a capacitor."""
         gangs = range(len(self._gangs))
-        while not self._searcher.stop:
+        while not self._is_done(best):
             start = best
             for gang, step in product(gangs, (-1, 1)):
-                while (moved := self._stepped(best, {gang: step})).rank < best.rank:
+                while (
+                    not self._is_done(best)
+                    and (moved := self._stepped(best, {gang: step})).rank < best.rank
+                ):
                     best = moved
             if best is start:
                 for pair, steps in product(combinations(gangs, 2), product((-1, 1), repeat=2)):
@@ -191,6 +197,12 @@ class Tuner:
             if best is start:
                 break
         return best
+
+    def _is_done(self, best: Candidate) -> bool:
+        enough = best.rank.tier == WITHIN_LIMITS or len(self._ranks) > max(
+            self._trials, _HASTY_TRIALS
+        )
+        return bool(self._searcher.stop) or (self._hasty and enough)
 
     def _stepped(self, start: Candidate, steps: dict[int, int]) -> Candidate:
         wanted = {}

@@ -85,7 +85,8 @@ def tradeoff(
             if asked is not None:
                 raise
             continue
-        if plans[budget].feasible and _rank(plans[budget]) < _rank(best):
+        by_losses = settings.objective == "losses"
+        if by_losses and plans[budget].feasible and _rank(plans[budget]) < _rank(best):
             best = plans[budget]
     if not plans:
         raise InputError("budgets is empty. Give at least one number of operations.")

@@ -164,6 +164,15 @@ CalcVoltageBases
 """
 
 
+def test_a_fuse_on_a_plain_line_of_a_circuit_clears_its_faults(tmp_path):
+    fuse = "New Fuse.spur monitoredobj=Line.spur ratedcurrent=100\nSet Volt"
+    (tmp_path / "ring.dss").write_text(UNBALANCED.replace("Set Volt", fuse))
+    study = studies.reliability(
+        reconfig.load(tmp_path / "ring.dss"), failure_rate_per_km_year=1, jobs=1
+    )
+    assert study.by_load["interruptions"].tolist() == [3, 3, 4]
+
+
 def test_an_unbalanced_circuit_on_a_dask_cluster(tmp_path):
     distributed = pytest.importorskip("distributed")
     (tmp_path / "ring.dss").write_text(UNBALANCED)

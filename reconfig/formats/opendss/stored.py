@@ -84,6 +84,12 @@ class Description(NamedTuple):
     generation_held: bool = False  # at its solved power, as its own controls cannot be restored
     flaw: str = ""  # why this does not reproduce the script
 
+    @property
+    def protected(self) -> set[str]:
+        """The elements that a relay, recloser or fuse opens."""
+        devices = (element for element in self.elements.values() if element.kind in PROTECTION)
+        return {(own.get("switchedobj") or own.get("monitoredobj")).lower() for own in devices}
+
 
 def store(net: "pandapowerNet", description: Description) -> None:
     content = description._asdict() | {"elements": list(description.elements.values())}

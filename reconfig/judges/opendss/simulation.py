@@ -36,11 +36,7 @@ class Simulation:
         self.dss, self.description, self.lines = engine.acquire(), description, lines
         weakref.finalize(self, engine.release, self.dss).atexit = False
         elements = description.elements.values()
-        self._protected = {
-            (element.get("switchedobj") or element.get("monitoredobj")).lower()
-            for element in elements
-            if element.kind in stored.PROTECTION
-        }
+        self._protected = description.protected
         self.stopped: list[str] = []  # controls
         self._build()
         self._control_mode = self.dss.Solution.ControlMode()
