@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-NAMES = ["losses", "speed", "scaling", "transport", "report", "first_run"]
+NAMES = ["losses", "speed", "unbalanced", "scaling", "transport", "report", "first_run"]
 
 for name in sys.argv[1:] or NAMES:
     if name not in NAMES:

@@ -30,7 +30,7 @@ def ring():
     for bus, phase in zip(buses[1:], "aaabca", strict=True):
         pp.create_asymmetric_load(net, bus, **{f"p_{phase}_mw": 0.008}, name="house")
     pp.create_asymmetric_load(net, buses[5], p_b_mw=0.002, q_b_mvar=0.001, type="delta")
-    pp.create_sgen(net, buses[2], 0.001)
+    pp.create_sgen(net, buses[2], 0.001, type="wye")
     return net
 
 

@@ -84,7 +84,10 @@ EDITS = {
     "power": (set_cell("load", "c_1", "p_mw", 0.5), "Edit Load.c_1 kw=500 kvar=118.567"),
     "scaling": (set_cell("load", "c", "scaling", 0.5), "Edit Load.c kw=750 pf=0.93"),
     "load off": (set_cell("load", "c_1", "in_service", False), "Disable Load.c_1"),
-    "load dropped": (lambda net: net.load.drop(row(net, "load", "c_1"), inplace=True), "Disable Load.c_1"),
+    "load dropped": (
+        lambda net: net.load.drop(row(net, "load", "c_1"), inplace=True),
+        "Disable Load.c_1",
+    ),
     "new load": (
         lambda net: pp.create_load(net, row(net, "bus", "d"), 0.9, 0.2),
         "New Load.more bus1=d kv=12.47 kw=900 kvar=200",
@@ -203,7 +206,7 @@ def test_profiles_are_solved_phase_by_phase(steps):
 def test_studies_take_an_unbalanced_circuit(tmp_path):
     net, truth = load(ORCHARD), Truth(ORCHARD)
     best = solve(net)
-    curve = studies.tradeoff(net, jobs=1)
+    curve = studies.tradeoff(net).curve
     assert curve["loss_kw"].min() == pytest.approx(best.loss_after_kw, rel=1e-5)
     outages = studies.outages(net, lines=["to_nfarm3"], jobs=1)
     restored = truth.solve(moves(solve(net, faulted_lines=["to_nfarm3"])))

@@ -45,8 +45,10 @@ def test_a_neutral_wire_a_delta_and_a_centre_tap(circuit):
 
 
 def test_exchanges_are_priced_per_phase_with_the_mutual_impedances():
-    """Without the mutual term, this gain is misjudged by a tenth or more."""
-    task = prepare(load(ORCHARD), SolveOptions(enforce_limits=False)).task
+    """The estimate errs in the third order, so at light load it is all but exact."""
+    net = load(ORCHARD)
+    net.load["scaling"] = 0.03
+    task = prepare(net, SolveOptions(enforce_limits=False)).task
     prices, flows = (
         refinement.usual_prices(task, [task.found]),
         refinement.solve_steps(task, task.found),
@@ -56,4 +58,4 @@ def test_exchanges_are_priced_per_phase_with_the_mutual_impedances():
         state, gain_per_tie = exchanger.improve(task.found, flows, Round())
     moved = np.count_nonzero((state != task.found) & (task.found != CLOSED))
     gain = flows[0].loss[0] - refinement.solve_steps(task, state)[0].loss[0]
-    assert moved and moved * gain_per_tie == pytest.approx(gain, rel=0.03)
+    assert moved and moved * gain_per_tie == pytest.approx(gain, rel=0.015)

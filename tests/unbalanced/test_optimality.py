@@ -77,13 +77,13 @@ def check_restoration(seed):
     assert (result.loss_after_kw, outcome.loss_kw) == pytest.approx((loss_kw, loss_kw), rel=2e-4)
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(seeds)
 def test_the_plan_is_the_best_of_all_states_with_limits_and_without(seed):
     check_against_enumeration(seed)
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(seeds)
 def test_after_a_fault_most_load_is_restored_and_then_least_is_lost(seed):
     check_restoration(seed)

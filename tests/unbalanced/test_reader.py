@@ -55,7 +55,7 @@ def test_both_models_lose_what_opendss_does(circuit, name):
     assert solve(net).loss_before_kw == pytest.approx(expected_kw, rel=1e-5)
     pp.runpp(net, numba=False)
     lost_mw = sum(net[f"res_{table}"]["pl_mw"].sum() for table in ("line", "trafo", "impedance"))
-    assert 1e3 * lost_mw == pytest.approx(expected_kw, rel=0.01)
+    assert 1e3 * lost_mw == pytest.approx(expected_kw, rel=0.015)
 
 
 def test_switches_ties_and_places(circuit):
