@@ -58,6 +58,16 @@ def test_both_models_lose_what_opendss_does(circuit, name):
     assert 1e3 * lost_mw == pytest.approx(expected_kw, rel=0.015)
 
 
+def test_a_circuit_of_one_bus(circuit):
+    assert solve(circuit(script(demand("src", 10)))[0]).loss_after_kw == 0
+
+
+def test_phases_on_further_nodes_are_refused(circuit):
+    second = "New Line.l bus1=src bus2=b.5.6.7\nNew Load.b bus1=b.5.6.7 kv=12.47 kw=90\n"
+    with pytest.raises(InputError, match="bus b has a phase on a node other than 1, 2 or 3"):
+        solve(circuit(script(second))[0])
+
+
 def test_switches_ties_and_places(circuit):
     ties = line("plain", "src", "b"), "New Line.Off bus1=src bus2=b switch=yes enabled=no\n"
     relay = line("Head", "b", "c", switch=True), "New Relay.r monitoredobj=Line.head\n"

@@ -20,6 +20,7 @@ class Bus(NamedTuple):
     base_kv: float  # line to line; 0 where the script gives none
     place: tuple[float, float] | None
     volts: float  # the mean over its phases, to ground
+    other_volts: float = 0.0  # the highest at its further nodes, which should be neutrals
 
     @property
     def vm_pu(self) -> float:
@@ -27,16 +28,19 @@ class Bus(NamedTuple):
 
 
 def read_buses(dss: Engine) -> dict[str, Bus]:
-    volts = defaultdict(list)
+    volts, others = defaultdict(list), defaultdict(list)
     for node, magnitude in zip(dss.Circuit.AllNodeNames(), dss.Circuit.AllBusVMag(), strict=True):
-        if node.endswith((".1", ".2", ".3")) and 0 < magnitude < np.inf:
-            volts[node[:-2].lower()].append(magnitude)
+        if 0 < magnitude < np.inf:
+            name, _, label = node.lower().rpartition(".")
+            (volts if int(label) in PHASE_NODES else others)[name].append(magnitude)
     buses, bus = {}, dss.Bus
     for index, name in enumerate(map(str.lower, dss.Circuit.AllBusNames())):
         dss.Circuit.SetActiveBusi(index)
         place = (bus.X(), bus.Y()) if bus.Coorddefined() else None
         mean = sum(volts[name]) / max(len(volts[name]), 1)
-        buses[name] = Bus(float(f"{bus.kVBase() * 3**0.5:.12g}"), place, mean)
+        buses[name] = Bus(
+            float(f"{bus.kVBase() * 3**0.5:.12g}"), place, mean, max(others[name], default=0.0)
+        )
     return buses
 
 

@@ -44,10 +44,11 @@ def read_dss(path: Path, coordinates: Path | None = None) -> pp.pandapowerNet:
             frequency_hz, options, elements, rows, edits.snapshot(net), tolerance
         )
         stored.check(description)
-        flaw = _unmodelled(saved) or _flaw(dss, description, loss_kw)
+        unmodelled = _unmodelled(saved, buses)
+        flaw = unmodelled or _flaw(dss, description, loss_kw)
         if flaw and len(net.sgen):
             stored.store(net, held := description._replace(generation_held=True))
-            if not (_unmodelled(saved) or _flaw(dss, edits.edited(net)[0], loss_kw)):
+            if not (unmodelled or _flaw(dss, edits.edited(net)[0], loss_kw)):
                 description, flaw = held, ""
                 notes.append("Generators, PV systems and storage are held at their solved power.")
     stored.store(net, description._replace(flaw=flaw))
@@ -125,7 +126,10 @@ def _switches(captured: list[Captured], saved: dict[str, Element]) -> dict[str, 
     return switches
 
 
-def _unmodelled(saved: dict[str, Element]) -> str:
+def _unmodelled(saved: dict[str, Element], buses: dict[str, Bus]) -> str:
+    # Three quarters of the voltage to ground is more than a floating neutral gets.
+    if live := [name for name, bus in buses.items() if bus.other_volts > 433 * bus.base_kv]:
+        return f"bus {listing(live)} has a phase on a node other than 1, 2 or 3"
     odd = [e.full_name for e in saved.values() if e.kind in _UNMODELLED and capture.is_enabled(e)]
     return f"{listing(odd)} has no counterpart in the model" if odd else ""
 

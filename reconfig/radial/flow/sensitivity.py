@@ -72,7 +72,7 @@ def port_matrix(phases: Phases) -> sparse.csr_array:
 def phase_prices(phases: Phases, state: State, flows: Flows) -> Phasors:
     """Return the marginal losses of a current drawn from each conductor."""
     ports, voltage = phases.ports, flows.phase_voltage[-1]
-    counted = ports.counted & ((ports.end < 0) | (state[ports.end >> 1] == ports.state))
+    counted = ports.counted & (np.append(state, CLOSED)[ports.end >> 1] == ports.state)
     gradient = (port_matrix(phases).T @ (voltage[ports.conductor].conj() * counted)).conj()
     np.add.at(gradient, ports.conductor, flows.port_current[-1] * counted)
     unheld = flows._replace(kind=np.full(len(voltage), LOAD))

@@ -44,7 +44,7 @@ class Exchanger:
         self._contraction = contract(task)
         self._coupling = couple(task)
         phases = task.circuit.phases
-        self._operators = None if phases is None else Operators(task, phases)
+        self._operators = Operators(task, phases) if phases and self.has_choices else None
         self._region = self._joined_by_transmission()
         self._troubled = np.zeros(len(self._contraction.region), bool)
         self._budgeted = task.max_operations < task.operations.max(axis=1).sum()
