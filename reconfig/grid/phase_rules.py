@@ -27,7 +27,7 @@ class PhaseRules(NamedTuple):
 
     bus_width: Ints  # the phases that a bus needs from whatever feeds it
     line_width: Ints  # those that a line, with its gang, can bring
-    gangs: list[list[int]]  # lines side by side on different phases, which move as one
+    gangs: list[list[int]]  # lines side by side that move as one
     bundle: Ints  # by line: a label, shared by lines that carry one flow's phases separately
     shared: Flags  # by line: it is on one of several ways that each bring some of a bus's phases
     crossed: Flags  # by line: its ends are on different phases
@@ -76,9 +76,9 @@ def read_rules(topology: Topology, wiring: Wiring) -> PhaseRules:
 
 
 def _gangs(topology: Topology, wiring: Wiring) -> list[list[int]]:
+    """Group lines between the same buses: on different phases, or cables in parallel."""
     beside: dict[tuple, list[int]] = defaultdict(list)
-    partial = (topology.table == "line") & (wiring.joins.sum(axis=(1, 2)) < 3)
-    for line in np.flatnonzero(partial).tolist():
+    for line in np.flatnonzero(topology.table == "line").tolist():
         ends = sorted([topology.tail.item(line), topology.head.item(line)])
         beside[*ends, topology.closed.item(line)].append(line)
 
@@ -86,7 +86,12 @@ def _gangs(topology: Topology, wiring: Wiring) -> list[list[int]]:
         used = [wiring.joins[k].any(axis=int(topology.tail[k] == bus)) for k in lines]
         return bool(np.sum(used, axis=0).max() <= 1)
 
-    return [lines for (bus, *_), lines in beside.items() if len(lines) > 1 and apart(bus, lines)]
+    switched = set(topology.switch_edge.tolist())
+    return [
+        lines
+        for (bus, *_), lines in beside.items()
+        if len(lines) > 1 and (switched.isdisjoint(lines) or apart(bus, lines))
+    ]
 
 
 def _false_loops(topology: Topology, joins: Flags, width: Ints) -> Iterator[tuple[Ints, Ints]]:

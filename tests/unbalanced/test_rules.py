@@ -90,6 +90,7 @@ def test_a_fault_leaves_three_phases_dark_sooner_than_light_one(circuit, model):
 
 SHARING = {
     "lines": bank("p", "a", "b"),
+    "parallel cables": [line("one", "a", "b"), line("two", "b", "a")],
     "regulators": [regulator(f"r{k}", f"a.{k}", f"b.{k}", 1 + k / 100) for k in (1, 2, 3)],
     "regulators apart": [
         part

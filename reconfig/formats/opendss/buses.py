@@ -28,7 +28,8 @@ class Bus(NamedTuple):
 
 
 def read_buses(dss: Engine) -> dict[str, Bus]:
-    volts, others = defaultdict(list), defaultdict(list)
+    volts: dict[str, list[float]] = defaultdict(list)
+    others: dict[str, list[float]] = defaultdict(list)
     for node, magnitude in zip(dss.Circuit.AllNodeNames(), dss.Circuit.AllBusVMag(), strict=True):
         if 0 < magnitude < np.inf:
             name, _, label = node.lower().rpartition(".")

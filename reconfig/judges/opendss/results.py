@@ -58,6 +58,8 @@ def fill_results(
         return net
     net.converged = True
     net.res_bus_3ph, net.res_bus = phase_table(net, by_phase)
+    if not any((place >= 0).any() for place in layout.place.values()):
+        return net
     branches = simulation.dss.PDElements
     conductors, terminals = (
         np.array(branches.AllNumConductors()),
