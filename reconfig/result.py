@@ -50,6 +50,9 @@ class Result:
         loss_after_kw: Active losses of `net`.
         feasible: Whether the plan meets all limits, at every step of the profiles if any.
         status: Why the search ended: "complete", "time_limit" or "interrupted".
+        proof: "optimal" (to 0.01 %), "infeasible" (no state meets the limits), "bounded" or "none".
+        loss_bound_kw: No radial state that the options allow loses less. NaN if there is no bound.
+        gap_percent: The share of `loss_after_kw` that lies above the bound.
         losses: The losses of each side.
         violations: The limits that the plan does not meet.
         switching: The operations, in an order that never cuts a customer off.
@@ -69,6 +72,9 @@ class Result:
     loss_after_kw: float
     feasible: bool
     status: str
+    proof: str = "none"
+    loss_bound_kw: float = math.nan
+    gap_percent: float = math.nan
     losses: pd.DataFrame
     violations: pd.DataFrame
     switching: pd.DataFrame
@@ -101,6 +107,9 @@ class Result:
             "loss_after_kw": _number(self.loss_after_kw),
             "feasible": self.feasible,
             "status": self.status,
+            "proof": self.proof,
+            "loss_bound_kw": _number(self.loss_bound_kw),
+            "gap_percent": _number(self.gap_percent),
             "energy": self.energy and {k: _number(v) for k, v in self.energy._asdict().items()},
             "notes": self.notes,
             "settings": self.settings,
@@ -143,6 +152,9 @@ class Result:
             fields = _with_nan(stored, "loss_before_kw", "loss_after_kw")
             fields |= {key: stored[key] for key in ("feasible", "status", "settings", "versions")}
             fields |= {name: schema.table(name, stored[name]) for name in schema.TABLES}
+            if "proof" in stored:  # version 1 has none
+                fields |= _with_nan(stored, "loss_bound_kw", "gap_percent")
+                fields["proof"] = stored["proof"]
             energy = stored["energy"]
             if energy:
                 energy = Energy(**energy | _with_nan(energy, *set(energy) - {"saved_money"}))
@@ -183,6 +195,20 @@ class Result:
             f'<div class="tex2jax_ignore mathjax_ignore"><p><b>Losses: {self._headline()}</b></p>'
             f"{steps if len(shown) else ''}<ul>{notes}</ul></div>"
         )
+
+
+def proof_sentence(result: Result) -> str:
+    """Say what is proven of a result, or nothing."""
+    if result.proof == "optimal":
+        return "The plan is proven optimal, to 0.01 %."
+    if result.proof == "infeasible":
+        return "It is proven that no radial state that the options allow meets the limits."
+    if result.proof == "bounded":  # both figures are rounded to the safe side
+        return (
+            f"No plan loses less than {math.floor(100 * result.loss_bound_kw) / 100:,.2f} kW, "
+            f"so at most {math.ceil(100 * result.gap_percent) / 100:.2f} % is left to gain."
+        )
+    return ""
 
 
 def _number(value: float | None) -> float | None:

@@ -53,7 +53,7 @@ def test_is_saved_and_loaded_whole(options, tmp_path):
             assert nets_equal(before, after, check_only_results=True)
             assert open_elements(before) == open_elements(after)
         else:
-            assert before == after
+            np.testing.assert_equal(after, before)
 
 
 def test_json_has_the_keys_of_the_result_and_a_version(result):
@@ -76,6 +76,8 @@ def test_format_version_1_opens(tmp_path):
     assert loaded.unsupplied.index.tolist() == [1]
     assert loaded.energy.steps == 2
     assert not loaded.feasible
+    assert loaded.proof == "none"
+    assert np.isnan([loaded.loss_bound_kw, loaded.gap_percent]).all()
     assert all(len(getattr(loaded, table)) for table in TABLES)
 
 

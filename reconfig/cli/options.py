@@ -52,6 +52,7 @@ _SOLVE_FLAGS: FlagTable = {
     "step_minutes": (float, "MINUTES", "Length of a step, if the file has no times."),
     "price_per_mwh": (float, "PRICE", "Values the energy saved."),
     "method": (str, "NAME", "auto (default), or paper for the partition with no refinement."),
+    "prove": (bool, None, "Bound the losses from below, for the time limit or else 60 s."),
     "time_limit_s": (float, "SECONDS", "End the search early."),
     "seed": (int, "NUMBER", "Without a time limit, one seed gives one plan. Default: 0."),
     "transmission_kv": (float, "KV", "Lowest voltage of the transmission side. Default: 60."),

@@ -19,6 +19,7 @@ _DOING = {
     "trees": "Growing the trees",
     "refine": "Refining (Ctrl-C keeps the best plan so far)",
     "controls": "Setting taps and capacitors",
+    "prove": "Proving (Ctrl-C keeps the bound so far)",
     "validate": "Validating by AC power flow",
 }
 
@@ -48,7 +49,7 @@ def solve(
         from reconfig.pipeline import solve
 
         net, options = load_inputs(case, load_options, solve_options)
-        result = solve(net, **options, progress=lambda step: show(_DOING[step]))
+        result = solve(net, **options, progress=lambda step: show(_doing(step)))
         if out:
             show("Writing")
             write_result(result, out)
@@ -59,6 +60,10 @@ def solve(
         if out:
             print_written(", ".join(RESULT_FILES + ["plan.dss"] * from_opendss(net)), out)
     raise typer.Exit(0 if result.feasible else LIMITS_NOT_MET)
+
+
+def _doing(step: str) -> str:
+    return _DOING.get(step) or step.replace("prove:", "Proving (Ctrl-C keeps the bound so far):")
 
 
 def write_result(result: "Result", out: Path, **sections: Any) -> None:

@@ -98,7 +98,7 @@ def tradeoff(
     raise typer.Exit(0 if best.feasible else LIMITS_NOT_MET)
 
 
-@with_shared_flags(without=(*_FAULT_FLAGS, "method"))
+@with_shared_flags(without=(*_FAULT_FLAGS, "method", "prove"))
 def outages(
     case: CaseArgument,
     solve_options: dict[str, Any],
@@ -171,7 +171,7 @@ def outages(
     raise typer.Exit(0 if ranking["feasible"].all() else LIMITS_NOT_MET)
 
 
-@with_shared_flags(without=(*_FAULT_FLAGS, "method", "objective", "max_switching"))
+@with_shared_flags(without=(*_FAULT_FLAGS, "method", "objective", "max_switching", "prove"))
 def reliability(
     case: CaseArgument,
     solve_options: dict[str, Any],

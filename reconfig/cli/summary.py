@@ -11,7 +11,7 @@ from reconfig.grid.tables import listed
 from reconfig.grid.topology import transmission_buses
 from reconfig.judges.readings import phase_results
 from reconfig.report.findings import supply_is_back
-from reconfig.result import Result
+from reconfig.result import Result, proof_sentence
 
 _MOST_ROWS = 20
 _ENDED = {"time_limit": "the time limit", "interrupted": "Ctrl-C"}
@@ -62,6 +62,8 @@ def print_summary(result: Result) -> None:
     else:
         say(f"Limits not met: {len(result.violations):,}", "bold red")
         _print_violations(result.violations)
+    if proven := proof_sentence(result):
+        say(proven)
     if len(result.unsupplied):
         load_mw = result.unsupplied["load_mw"].sum()
         buses = listed(net, "bus", result.unsupplied.index)

@@ -20,6 +20,7 @@ class Losses:
 
     def __init__(self, case: Prepared, stop: Stop) -> None:
         self._case, self._seed, self._stop = case, case.options.seed, stop
+        self.seen: list[State] = []  # if the search of the case's own task ran out of states
 
     def prices(self, usual: Prices) -> Prices:
         return usual
@@ -30,11 +31,13 @@ class Losses:
 
     def search(self, task: Task, starts: list[State], prices: Prices) -> list[State]:
         """Return finalists that supply what `starts` do, the best first."""
-        # Where the judge may disagree, it needs some of the time too.
-        patience = np.inf if self._case.model.converted.complete else 0.5
+        # Where the judge may disagree, or a proof follows, they need some of the time too.
+        alone = self._case.model.converted.complete and not self._case.options.prove
+        patience = np.inf if alone else 0.5
         # After a fault the cure for a violation may be to shed load.
         patience = 0.0 if self._case.isolation else patience
-        return refinement.refine(task, starts, self._seed, self._stop, patience)
+        seen = self.seen if task is self._case.task else None
+        return refinement.refine(task, starts, self._seed, self._stop, patience, seen=seen)
 
     def surcharge(self, prices: Prices, state: State, figures: Figures) -> float:
         """Return, in losses, what it makes of a state beyond `prices`."""

@@ -62,6 +62,7 @@ class SolveOptions:
     locked_controls: Any = ()
     faulted_trafos: Any = ()
     faulted_trafo3ws: Any = ()
+    prove: bool = False
 
     def __post_init__(self) -> None:
         for option in fields(self):

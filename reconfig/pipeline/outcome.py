@@ -37,6 +37,7 @@ def describe(found: Found, switches_only_kw: float) -> dict[str, Any]:
     notes = [
         *case.notes,
         *found.notes,
+        *found.advice,
         *found.objective.notes(state, plan.figures),
         *dict.fromkeys(
             case.before.notes + sum((v.notes for v in (after, *plan.verdicts.values())), ())

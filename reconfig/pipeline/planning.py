@@ -44,6 +44,7 @@ class Found(NamedTuple):
     status: str
     on_the_way: dict[str, State]  # after each stage
     notes: list[str]
+    advice: Sequence[str] = ()  # on the limits that `plan` does not meet
 
 
 class Stages:
@@ -100,11 +101,11 @@ def find_plan(
             tuned, plan = case, decide(case, searcher, searcher.finalists(case))
         # Where the judge differs, the search went on.
         status = status if plan.confirmed else stop.status
-        if for_a_result and options.enforce_limits and total_violation(case.limits, plan.figures):
-            notes += advice(tuned, searcher, plan)
+        unmet = options.enforce_limits and total_violation(case.limits, plan.figures)
+        remedies = list(advice(tuned, searcher, plan)) if for_a_result and unmet else []
     if tuned is not case:
         on_the_way["refine"] = plan.state
-    return Found(tuned, case, plan, objective, status, on_the_way, notes)
+    return Found(tuned, case, plan, objective, status, on_the_way, notes, remedies)
 
 
 def _is_no_gain(case: Prepared, tuned: Prepared, searcher: Searcher, plan: Assessment) -> bool:
@@ -126,4 +127,5 @@ def stage_losses_kw(found: Found) -> dict[str, float]:
 
     losses = dict.fromkeys(["split", "partition"], found.case.before.loss_kw)
     losses |= {stage: loss_kw(found.as_set, state) for stage, state in found.on_the_way.items()}
-    return losses | dict.fromkeys(["controls", "validate"], loss_kw(found.case, plan.state))
+    last = ["controls", "validate", "prove"]
+    return losses | dict.fromkeys(last, loss_kw(found.case, plan.state))

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pandapower import pandapowerNet
 
 from reconfig.grid.profiles import Profiles
-from reconfig.pipeline import outcome
+from reconfig.pipeline import outcome, proving
 from reconfig.pipeline.faulted import with_named_faults
 from reconfig.pipeline.options import SolveOptions
 from reconfig.pipeline.planning import Progress, Stages, find_plan, stage_losses_kw
@@ -43,6 +43,7 @@ def solve(
     partition_solver: str = "exact",
     check_switching: bool | None = None,
     model: str = "auto",
+    prove: bool = False,
     progress: Progress | None = None,
 ) -> Result:
     """Find the radial state of `net` with the least losses within limits. `net` is not changed.
@@ -81,7 +82,9 @@ def solve(
             done up to 20,000 buses.
         model: "unbalanced" solves phase by phase, "balanced" does not, and "auto" does where the
             network has phase data: an OpenDSS circuit, or asymmetric loads.
-        progress: Called with the name of each step as it begins.
+        prove: Also bound the losses of all radial states from below, until the plan is proven
+            optimal or `time_limit_s` (else 60 s) is over. A better plan met on the way is taken.
+        progress: Called with the name of each step as it begins, and with a proof's gap.
 
     Raises:
         InputError: If the network or an option cannot be used.
@@ -113,6 +116,7 @@ def solve(
         transmission_kv=transmission_kv,
         partition_solver=partition_solver,
         check_switching=check_switching,
+        prove=prove,
         model=model,
     )
     return run(net, options, profiles, progress)[0]
@@ -133,9 +137,15 @@ def run(
         with stages.timed("split"):
             case = with_named_faults(prepare(net, options, profiles))
         found = find_plan(case, stop, stages, hints)
+        if options.prove:
+            with stages.timed("prove"):
+                found, certificate = proving.prove(found, stop, progress)
+        else:
+            certificate = proving.from_search(found)
         with stages.timed("validate"):
             loss_kw = stage_losses_kw(found)
             fields = outcome.describe(found, loss_kw.get("refine", loss_kw["trees"]))
+            fields |= certificate._asdict()
     return (
         Result(**fields, status=found.status, stages=stages.table(loss_kw)),
         found.plan.state,

@@ -8,7 +8,7 @@ from reconfig.grid.tables import listed
 from reconfig.report.drawing.wiring import NOUNS
 from reconfig.report.findings import faults, supply_is_back
 from reconfig.report.html import number
-from reconfig.result import Result
+from reconfig.result import Result, proof_sentence
 
 _ENDINGS = {
     "time_limit": "The search stopped at its time limit, so a better plan may exist.",
@@ -77,7 +77,9 @@ def summarise(result: Result, violations_found: int) -> Summary:
         _limit_sentence(result),
     ]
     cards = [*_outcome_cards(result, losses), _operations_card(result), _limits_card(result, found)]
-    return Summary(" ".join(filter(None, sentences)), cards, _alerts(result))
+    return Summary(
+        " ".join(filter(None, [*sentences, proof_sentence(result)])), cards, _alerts(result)
+    )
 
 
 def _fault_sentences(result: Result) -> list[str]:

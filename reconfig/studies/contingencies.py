@@ -38,7 +38,7 @@ _COLUMNS = {
     "error": "object",
 }
 _UNMOVED = 0.05  # a fault that changes a violation by less has nothing to do with it
-_BARRED = (*FAULT_OPTIONS, "method")
+_BARRED = (*FAULT_OPTIONS, "method", "prove")
 
 
 def outages(

@@ -17,7 +17,7 @@ from reconfig.pipeline.options import FAULT_OPTIONS, study_options
 from reconfig.pipeline.reliability import Analysis
 from reconfig.studies.shares import run_in_shares
 
-_BARRED = (*FAULT_OPTIONS, "method", "objective", "max_switching")
+_BARRED = (*FAULT_OPTIONS, "method", "objective", "max_switching", "prove")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

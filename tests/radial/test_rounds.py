@@ -14,7 +14,7 @@ from tests.networks import ring
 
 @pytest.fixture(autouse=True)
 def no_best_first(monkeypatch):
-    monkeypatch.setattr(refinement, "explore", lambda task, prices, seeds, *_: (seeds[:1], False))
+    monkeypatch.setattr(refinement, "explore", lambda task, prices, seeds, *_: (seeds[:1], []))
 
 
 @pytest.mark.parametrize(

@@ -97,12 +97,13 @@ def refine(
     stop: Stop,
     patience: float = 0.0,
     polish: bool = True,
+    seen: list[State] | None = None,
 ) -> list[State]:
     """Search from `starts`, which are radial and supply all that can be supplied.
 
     Return a few finalists, the best first. As long as none is within limits, the search goes on
     for the share `patience` of any time limit. A caller that searches best first itself needs no
-    `polish`.
+    `polish`. If the search runs out of states, `seen` gets them all, the best first.
     """
     prices = usual_prices(task, starts)
     with threads() as pool:
@@ -129,6 +130,8 @@ def refine(
             while search.best.rank.tier != WITHIN_LIMITS and stop.has_time(patience):
                 breakout.attempt()
             finalists = search.polish()
+        if seen is not None:
+            seen[:] = search.seen
         return finalists
 
 
@@ -145,6 +148,7 @@ class Search:
         self._expected_gain = 0.0  # per tie moved, in the last round
         self._finalists: list[tuple[Rank, State]] = []
         self.saw_all = not self._exchanger.has_choices  # every radial state has been solved
+        self.seen: list[State] = []  # the usable ones in that case, the best first
 
     def solve(self, state: State) -> Solved:
         flows = solve_steps(self._task, state)
@@ -229,7 +233,8 @@ class Search:
             return finalists[:1]
         effort = 1 if self.cheapest.rank.tier == WITHIN_LIMITS else _LIMITED_EXPLORATION
         arguments = self._task, self._prices, finalists, effort, self._stop
-        finalists, self.saw_all = self._pool.submit(explore, *arguments).result()
+        finalists, self.seen = self._pool.submit(explore, *arguments).result()
+        self.saw_all = bool(self.seen)
         return finalists
 
 
@@ -279,21 +284,21 @@ def explore(
     effort: float,
     stop: Stop,
     risk: Risk | None = None,
-) -> tuple[list[State], bool]:
+) -> tuple[list[State], list[State]]:
     """Search best first from `seeds`, as far as the network's size allows.
 
-    Return the finalists, and whether it ran out of states to try.
+    Return the finalists, and all usable states if it ran out of states to try.
     """
     budget = int(effort / least_effort(task))
     if budget < 2:
-        return seeds[:1], False
+        return seeds[:1], []
     states, tier, score = bestfirst.explore(
         task, bestfirst.list_switches(task), prices, np.array(seeds), budget, stop.flag, risk
     )
-    best = np.lexsort([score, tier])[:_FINALISTS]
-    return list(states[best[tier[best] != UNUSABLE]]) or seeds[:1], len(states) < budget + len(
-        seeds
-    ) and not stop
+    ran_out = len(states) < budget + len(seeds) and not stop
+    best = np.lexsort([score, tier])[: None if ran_out else _FINALISTS]
+    usable = list(states[best[tier[best] != UNUSABLE]]) or seeds[:1]
+    return usable[:_FINALISTS], usable if ran_out else []
 
 
 def least_effort(task: Task) -> float:
