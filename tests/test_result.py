@@ -78,7 +78,7 @@ def test_format_version_1_opens(tmp_path):
     assert not loaded.feasible
     assert loaded.proof == "none"
     assert np.isnan([loaded.loss_bound_kw, loaded.gap_percent]).all()
-    assert all(len(getattr(loaded, table)) for table in TABLES)
+    assert [table for table in TABLES if getattr(loaded, table).empty] == ["controls"]
 
 
 def test_a_newer_or_broken_result_is_refused(result, tmp_path):

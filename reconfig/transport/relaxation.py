@@ -11,7 +11,7 @@ from reconfig.transport.interior import join, linear_arcs
 from reconfig.transport.problem import Problem
 
 
-class Relaxation(NamedTuple):
+class RelaxedOptimum(NamedTuple):
     """The optimum of that problem."""
 
     psi: Floats
@@ -24,7 +24,7 @@ class Relaxation(NamedTuple):
 
 def solve_relaxation(
     problem: Problem, bundles: Bundles, centre: Floats, radius: float, tolerance: float
-) -> Relaxation:
+) -> RelaxedOptimum:
     """Solve it with the endpoints' prices within `radius` of `centre`, up to a common shift.
 
     Endpoints may swap mass through a hub, at their central price plus or minus `radius`. That is
@@ -70,7 +70,7 @@ def solve_relaxation(
     psi = found.psi[:hub] - found.psi[hub - 1]
     psi[:-1] = np.clip(psi[:-1], *problem._price_range)
     costs = np.concatenate([network.costs(flow), cost * shares, [fixed_cost]])
-    return Relaxation(
+    return RelaxedOptimum(
         psi,
         shares,
         float(costs.sum() + centre[traders] @ (lent - borrowed)),

@@ -22,7 +22,7 @@ _HEADROOM = 3e-5
 _WHOLE = 1e-3
 
 
-class Node(NamedTuple):
+class Subproblem(NamedTuple):
     bound: float
     fixed: tuple[tuple[int, bool], ...]  # arcs, and whether they feed
 
@@ -32,7 +32,7 @@ class Splitting:
 
     def __init__(self, net: Relaxation, near: State, loss: float, stop: Stop) -> None:
         self._net, self._near, self._unit, self._stop = net, near, loss / 100, stop
-        self._waiting, self._running = [Node(-np.inf, ())], list[Node]()
+        self._waiting, self._running = [Subproblem(-np.inf, ())], list[Subproblem]()
         self._final = np.inf  # the least bound of the nodes that cannot be split
 
     @property
@@ -53,13 +53,13 @@ class Splitting:
 
         return job
 
-    def _finish(self, node: Node, bound: float, arc: int | None) -> None:
+    def _finish(self, node: Subproblem, bound: float, arc: int | None) -> None:
         self._running.remove(node)
         if arc is None:
             self._final = min(self._final, bound)
             return
         for feeds in (False, True):
-            heapq.heappush(self._waiting, Node(bound, (*node.fixed, (arc, feeds))))
+            heapq.heappush(self._waiting, Subproblem(bound, (*node.fixed, (arc, feeds))))
 
     @cached_property
     def _program(self) -> tuple[Program, float]:
