@@ -136,12 +136,12 @@ def test_the_kernels_are_compiled_ahead_for_the_types_that_a_search_uses():
 
 
 def test_compiling_is_not_booked_as_a_stage(monkeypatch):
-    from reconfig.pipeline import steps
+    from reconfig.pipeline import planning
 
     now = [0.0]
     monkeypatch.setattr(time, "perf_counter", lambda: now[0])
     monkeypatch.setattr(waiting, "_clock", waiting._Clock())
-    stages = steps._Stages(None)
+    stages = planning.Stages(None)
     with stages.timed("refine"):
         now[0] += 2
         with waiting._clock.running(), waiting._clock.running():

@@ -195,9 +195,8 @@ def test_simbench_taps_count_once_controls_do():
     assert fixed.net.res_line.loading_percent.max() <= 100
     optimised = reconfig.solve(net, controls="optimise")
     assert optimised.feasible and round(optimised.loss_after_kw, 2) <= 990.96
-    net.trafo["autoTapSetp"] = 1.0
     running = reconfig.solve(net, controls="run")
-    assert running.net.res_bus.vm_pu[net.trafo.lv_bus].between(0.9915, 1.0085).all()
+    assert running.net.res_bus.vm_pu[net.trafo.lv_bus].between(1.0165, 1.0335).all()
     assert len(running.controls) == 2
 
 

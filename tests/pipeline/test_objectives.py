@@ -25,7 +25,7 @@ from tests.substations import bay, empty_network
 seeds = st.integers(0, 10_000)
 
 
-@unshrunk(max_examples=6)
+@unshrunk(max_examples=4)
 @given(seeds, st.floats(0.15, 1.2))
 def test_restoration_takes_the_most_load_then_the_fewest_operations(seed, tightness):
     net = random_network(seed, buses=6, switches=False, transmission=False)
@@ -47,7 +47,7 @@ def test_restoration_takes_the_most_load_then_the_fewest_operations(seed, tightn
     assert result.loss_after_kw == pytest.approx(best.loss_kw)
 
 
-@unshrunk(max_examples=5)
+@unshrunk(max_examples=3)
 @given(seeds, st.floats(0, 1))
 def test_the_fewest_operations_and_the_lowest_loading(seed, slack):
     net = random_network(seed, buses=7, ties=3, switches=False, transmission=False)

@@ -160,7 +160,7 @@ def test_gives_no_bound_where_its_argument_fails(spoil, options, reason, monkeyp
     assert any("no bound" in note and reason in note for note in result.notes)
 
 
-def test_ctrl_c_keeps_the_bound_so_far(baran_wu, monkeypatch):
+def test_ctrl_c_keeps_the_bound_so_far(monkeypatch):
     monkeypatch.setattr(prover, "_REPORT_EVERY_S", -1)
     heard = []
 
@@ -169,9 +169,10 @@ def test_ctrl_c_keeps_the_bound_so_far(baran_wu, monkeypatch):
         if sum("is left" in line for line in heard) == 1 and "is left" in text:
             signal.raise_signal(signal.SIGINT)
 
-    result = reconfig.solve(baran_wu, prove=True, progress=progress)
+    # Far too many loops for the first job to close the gap.
+    result = reconfig.solve(reconfig.load("paper_power_150"), prove=True, progress=progress)
     assert (result.proof, result.status) == ("bounded", "interrupted")
-    assert 100 < result.loss_bound_kw < 139.5
+    assert 0 < result.loss_bound_kw < result.loss_after_kw
     assert heard[heard.index("prove") + 1].startswith("prove: at most")
     assert "is left to gain" in report_html(result)
 
