@@ -217,3 +217,15 @@ def test_studies_take_an_unbalanced_circuit(tmp_path):
     assert summary["lowest_vm_pu"].iat[0] == pytest.approx(truth.solve(moves(best)).lowest_pu, 1e-5)
     assert summary["loss_after_kw"].iat[1] < 0.9 * best.loss_after_kw
     assert len(list(tmp_path.rglob("plan.dss"))) == 2
+
+
+def test_outages_and_batches_run_on_dask(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    net, lines = load(ORCHARD), ["to_nfarm3", "to_south4"]
+    loopback = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=2, processes=False, **loopback) as cluster:
+        address = cluster.scheduler_address
+        remote = studies.outages(net, lines=lines, scheduler=address)
+        summary = studies.batch([ORCHARD], out=tmp_path, scheduler=address)
+    pd.testing.assert_frame_equal(remote, studies.outages(net, lines=lines, jobs=1), rtol=1e-5)
+    assert summary["loss_after_kw"].iat[0] == pytest.approx(solve(net).loss_after_kw, rel=1e-5)

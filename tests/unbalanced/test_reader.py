@@ -68,6 +68,25 @@ def test_phases_on_further_nodes_are_refused(circuit):
         solve(circuit(script(second))[0])
 
 
+def test_a_line_that_is_open_on_one_phase_stays_so(circuit):
+    parts = line("l", "src", "b", 2), demand("b.1", 400), demand("b.3", 300)
+    net, truth = circuit(script(*parts, then="Open Line.l 1 2\n"))
+    assert solve(net).loss_before_kw == pytest.approx(truth.solve().loss_kw, rel=1e-4)
+    assert "open on some of its phases" in notes(net)
+
+
+def test_a_circuit_that_is_not_its_scripts_is_held_or_refused(circuit):
+    net, truth = circuit(script(*FEEDER, "New Generator.g bus1=b kv=12.47 kw=700 pf=1\n"))
+    stored = net["opendss"]
+    net["opendss"] = stored.replace('["kw","700"]', '["kw","100"]')
+    result = solve(net)
+    assert result.loss_before_kw == pytest.approx(truth.solve().loss_kw, rel=1e-5)
+    assert "held at their solved power" in " ".join(result.notes)
+    net["opendss"] = stored.replace('["kw","1500.0"]', '["kw","900"]')
+    with pytest.raises(InputError, match="the script loses"):
+        solve(net)
+
+
 def test_switches_ties_and_places(circuit):
     ties = line("plain", "src", "b"), "New Line.Off bus1=src bus2=b switch=yes enabled=no\n"
     relay = line("Head", "b", "c", switch=True), "New Relay.r monitoredobj=Line.head\n"

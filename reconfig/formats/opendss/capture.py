@@ -19,6 +19,7 @@ from reconfig.formats.opendss.stored import Element
 _SAVE_AS_ONE_TEXT = 8 | 16 | 32 | 64 | 128 | 512  # DSSSaveFlags
 _DEFINITION = re.compile(r'^(?:New|Edit) "([^".]+)\.([^"]+)"(.*)', re.MULTILINE)
 _PROPERTY = re.compile(r"""([^\s=]+)=(?:\[([^\]]*)\]|\(([^)]*)\)(?!\S)|"([^"]*)"|(\S*))""")
+_STILL_WANTED = re.compile(" (?:FaultRate|[pP]ctPerm|Repair|Enabled|ENABLED)=")
 _SHAPES = ("daily", "yearly", "duty", "tdaily", "tyearly", "tduty")
 _SHAPE_VALUES = {"loadshape": ("mult", "qmult"), "tshape": ("temp",), "priceshape": ("price",)}
 _LOAD_KEYS = ("conn", "kv", "model", "vminpu", "vmaxpu", "vlowpu", "cvrwatts", "cvrvars", "zipv")
@@ -36,10 +37,11 @@ class Captured(NamedTuple):
 
 
 def saved_elements(dss: Engine) -> dict[str, Element]:
-    """Return every object with the properties that the script gave it."""
+    """Return every object with the properties that the script gave it, where they are wanted."""
     elements = {}
     for kind, name, rest in _DEFINITION.findall(dss.Circuit.Save("", _SAVE_AS_ONE_TEXT)):
-        given = _PROPERTY.findall(rest)
+        restated = kind in ("Line", "Transformer") and not _STILL_WANTED.search(rest)
+        given = [] if restated else _PROPERTY.findall(rest)
         properties = tuple((key.lower(), "".join(value).strip(" ,")) for key, *value in given)
         element = Element(kind.lower(), name.lower(), properties)
         elements[element.full_name] = element
@@ -233,37 +235,44 @@ def lines(
     dss: Engine, saved: dict[str, Element], opened: dict[str, tuple[tuple[int, int], ...]]
 ) -> Iterator[Captured]:
     nf_per_siemens = 1e9 / (2 * np.pi * dss.Solution.Frequency())
-    for line in dss.Lines:
-        name, buses, matrix = line.Name().lower(), _buses(dss), admittance(dss)
-        count, places = len(matrix) // 2, opened[name]
+
+    @cache  # service drops are often alike
+    def electrical(values: tuple[float, ...], kept: tuple[int, ...] | None) -> tuple:
+        count = round((len(values) / 8) ** 0.5)
+        matrix = phasors(values).reshape(2 * count, -1).T
         series = -matrix[:count, count:]
         impedance = 1 / series if count == 1 else np.linalg.inv(series)
         charging = 2 * (matrix[:count, :count] - series).imag
-        charging[np.abs(charging) < 1e-13 * np.abs(series[0, 0])] = 0  # rounding
-        # A line with some conductors open is a line of the others.
-        kept = [k for k in range(count) if all(k + 1 != conductor for _, conductor in places)]
-        if 0 < len(kept) < count:
+        charging[np.abs(charging) < 1e-13 * abs(series[0, 0])] = 0  # rounding
+        if kept:
             impedance, charging = impedance[np.ix_(kept, kept)], charging[np.ix_(kept, kept)]
+        capacitance_nf = charging * nf_per_siemens
+        parts = zip("rxc", (impedance.real, impedance.imag, capacitance_nf), strict=True)
+        return impedance, capacitance_nf, [(f"{x}matrix", _triangle(part)) for x, part in parts]
+
+    for line in dss.Lines:
+        name, buses, kept = line.Name().lower(), _buses(dss), None
+        places = opened[name]
+        if cut := {conductor for _, conductor in places if conductor}:
+            # A line with some conductors open is a line of the others.
+            kept = tuple(k for k in range(line.Phases()) if k + 1 not in cut)
+            places = tuple(place for place in places if not place[1]) if kept else ((1, 0),)
+        if kept:
             buses = [".".join(np.array(bus.split("."))[[0, *np.add(kept, 1)]]) for bus in buses]
-        places = tuple(place for place in places if not place[1]) if kept else ((1, 0),)
-        properties = (
-            *(("phases", str(len(impedance))), ("bus1", buses[0]), ("bus2", buses[1])),
-            *(("rmatrix", _triangle(impedance.real)), ("xmatrix", _triangle(impedance.imag))),
-            *(
-                ("cmatrix", _triangle(charging * nf_per_siemens)),
-                ("normamps", str(line.NormAmps())),
-            ),
-        )
+        impedance, capacitance_nf, matrices = electrical(tuple(dss.CktElement.YPrim()), kept)
+        ends = ("bus1", buses[0]), ("bus2", buses[1])
+        rating = ("normamps", str(line.NormAmps()))
+        properties = (("phases", str(len(impedance))), *ends, *matrices, rating)
         given = saved[f"line.{name}"]
         facts = _reliability(dss, given) | {
             "buses": buses,
             "impedance": impedance,
-            "capacitance_nf": charging * nf_per_siemens,
+            "capacitance_nf": capacitance_nf,
             "length": line.Length(),
             "km_per_unit": _KM_PER_UNIT[line.Units()],
             "normamps": line.NormAmps(),
             "switch": line.IsSwitch(),
-            "partly_open": 0 < len(kept) < count,
+            "partly_open": bool(kept),
         }
         yield Captured(Element("line", name, properties, places), facts)
 

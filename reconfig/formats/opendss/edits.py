@@ -127,7 +127,7 @@ def _check(net: pandapowerNet, tables: dict[str, _Table], description: Descripti
 
 
 def edited(
-    net: pandapowerNet, varying: Collection[tuple[str, int]] = (), hold_generation: bool = True
+    net: pandapowerNet, varying: Collection[tuple[str, int]] = (), hold_generation: bool = False
 ) -> tuple[Description, dict[tuple[str, int], str]]:
     """Return the circuit as the tables now have it, but for the states of its lines.
 
@@ -135,13 +135,8 @@ def edited(
     table and id, the load that stands for each row whose power can be set.
     """
     description = stored.description_of(net)
-    if description.flaw:
-        raise InputError(
-            f"The circuit cannot be solved phase by phase: {description.flaw}. "
-            'Simplify the script, or use model="balanced" (--model balanced).'
-        )
-    if not hold_generation:
-        description = description._replace(generation_held=False)
+    if hold_generation:
+        varying = {*varying, *(("sgen", id_) for id_ in net.sgen.index)}
     tables = {name: _Table(net, description, name) for name in _FIXED}
     _check(net, tables, description)
     elements = dict(description.elements)
@@ -211,7 +206,7 @@ def _stand_ins(
 ) -> Iterator[tuple[str, int, Element]]:
     """Yield loads of constant power: for new rows, spread over the phases of their bus."""
     sgen = tables["sgen"]
-    replaced = sgen.changed("p_mw", "q_mvar", "scaling") | description.generation_held
+    replaced = sgen.changed("p_mw", "q_mvar", "scaling")
     replaced |= np.array([("sgen", id_) in varying for id_ in sgen.ids.tolist()], bool)
     new = {"load": tables["load"].added, "storage": net.storage}
     new["sgen"] = (
@@ -222,8 +217,7 @@ def _stand_ins(
         rows = rows[_numbers(rows, "in_service") > 0]
         for id_, bus, power in zip(rows.index, rows["bus"], powers_kva(rows).tolist(), strict=True):
             if table == "sgen" and id_ in sgen.rows.index:
-                source = description.elements[description.rows["sgen"][id_]]
-                place = {key: source.get(key, usual) for key, usual in _GENERATOR_DEFAULTS.items()}
+                place = _place(description.elements[description.rows["sgen"][id_]])
             else:
                 name = description.rows["bus"][bus]
                 nodes = sorted(wired[name] & {1, 2, 3})
@@ -233,9 +227,29 @@ def _stand_ins(
                     "bus1": ".".join(map(str, [name, *nodes, 0])),
                     "kv": kv,
                 }
-            power *= POWER_SIGNS[table]
-            load = Element("load", f"reconfig_{table}_{id_}", ()).having(**place, **_CONSTANT_POWER)
-            yield table, id_, load.having(kw=power.real, kvar=power.imag)
+            yield table, id_, _constant_load(table, id_, place, power)
+
+
+def _place(generator: Element) -> dict[str, str]:
+    return {key: generator.get(key, usual) for key, usual in _GENERATOR_DEFAULTS.items()}
+
+
+def _constant_load(table: str, id_: int, place: dict[str, str], kva: complex) -> Element:
+    load, kva = Element("load", f"reconfig_{table}_{id_}", ()), kva * POWER_SIGNS[table]
+    return load.having(**place, **_CONSTANT_POWER, kw=kva.real, kvar=kva.imag)
+
+
+def with_generation_held(description: Description) -> Description:
+    """Return the script's circuit with its generation as negative loads, at its solved power."""
+    elements, names = dict(description.elements), description.rows["sgen"]
+    p_mw, q_mvar = (
+        np.resize(description.as_read["sgen"][c], len(names)) for c in ("p_mw", "q_mvar")
+    )
+    for id_, name in enumerate(names):
+        kva = 1e3 * complex(p_mw[id_], q_mvar[id_])
+        load = _constant_load("sgen", id_, _place(elements.pop(name)), kva)
+        elements[load.full_name] = load
+    return description._replace(elements=without_orphans(elements, description.elements))
 
 
 _GENERATOR_DEFAULTS = {"phases": "3", "bus1": "", "conn": "wye", "kv": "12.47"}

@@ -1,7 +1,7 @@
 """OpenDSS engines of our own, so that a user's work in OpenDSSDirect.py is left alone."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -79,7 +79,7 @@ def solve(dss: Engine, finest: float = TOLERANCES[0]) -> bool:
     return False
 
 
-def phasors(pairs: list[float]) -> Phasors:
+def phasors(pairs: Sequence[float]) -> Phasors:
     return np.array(pairs, float).view(complex) if len(pairs) > 1 else np.empty(0, complex)
 
 

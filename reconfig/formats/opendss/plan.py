@@ -80,7 +80,7 @@ def _switching(net: pandapowerNet, description: Description) -> Iterator[str]:
 
 def _edits(net: pandapowerNet, description: Description) -> Iterator[str]:
     try:
-        now = edits.edited(net, hold_generation=False)[0].elements
+        now = edits.edited(net)[0].elements
     except InputError:
         yield "! Some cannot be put as commands, so all are left out."
         return

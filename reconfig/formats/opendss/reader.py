@@ -1,9 +1,11 @@
 """An OpenDSS script as a pandapower network that carries the whole circuit with it."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import networkx as nx
-import numpy as np
 import pandapower as pp
 
 from reconfig.errors import counted, listing
@@ -20,38 +22,41 @@ _UNMODELLED = (
     "vsconverter",
 )
 _DEVICE_TYPES = {"relay": "CB", "recloser": "CB"}
-_AGREEMENT = 2e-4
 _SERVICE_VM_MIN_PU = 0.867  # 104 V of 120
 
 
+@contextmanager
+def _collecting_later() -> Iterator[None]:
+    """The collector would scan a large circuit's many small objects again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_collecting_later()
 def read_dss(path: Path, coordinates: Path | None = None) -> pp.pandapowerNet:
     with engine.borrowed() as dss:
         notes = run_script(dss, path)
         if coordinates:
             dss.Text.Command(f'BusCoords "{coordinates}"')
         options = _options(dss, notes)
-        loss_kw, tolerance = _solved_loss_kw(dss, TOLERANCES[0]), dss.Solution.Convergence()
-        tolerance = tolerance if np.isfinite(loss_kw) else TOLERANCES[0]
+        solved = engine.solve(dss)
+        loss_kw = dss.Circuit.Losses()[0] / 1e3 if solved else None
+        tolerance = dss.Solution.Convergence() if solved else TOLERANCES[0]
         frequency_hz, saved = dss.Solution.Frequency(), capture.saved_elements(dss)
         buses, captured = _capture(dss, saved, options["mode"].lower() != "snap")
-        buses, unrated = with_bases(buses, captured)
-
-        net, rows = tables.balanced_network(
-            buses, captured, frequency_hz, _switches(captured, saved)
-        )
-        elements = {element.full_name: element for element, _ in captured}
-        description = Description(
-            frequency_hz, options, elements, rows, edits.snapshot(net), tolerance
-        )
-        stored.check(description)
-        unmodelled = _unmodelled(saved, buses)
-        flaw = unmodelled or _flaw(dss, description, loss_kw)
-        if flaw and len(net.sgen):
-            stored.store(net, held := description._replace(generation_held=True))
-            if not (unmodelled or _flaw(dss, edits.edited(net)[0], loss_kw)):
-                description, flaw = held, ""
-                notes.append("Generators, PV systems and storage are held at their solved power.")
-    stored.store(net, description._replace(flaw=flaw))
+    buses, unrated = with_bases(buses, captured)
+    net, rows = tables.balanced_network(buses, captured, frequency_hz, _switches(captured, saved))
+    elements = {element.full_name: element for element, _ in captured}
+    flaw, as_read = _unmodelled(saved, buses), edits.snapshot(net)
+    description = Description(
+        frequency_hz, options, elements, rows, as_read, tolerance, loss_kw, flaw
+    )
+    stored.store(net, description)
     if flaw:
         notes.append(f'Only model="balanced" can solve this circuit, and only roughly: {flaw}.')
     if unrated:
@@ -66,10 +71,6 @@ def read_dss(path: Path, coordinates: Path | None = None) -> pp.pandapowerNet:
     for note in (*notes, *_limit_secondaries(net, captured)):
         add_note(net, note)
     return net
-
-
-def _solved_loss_kw(dss: Engine, tolerance: float) -> float:
-    return dss.Circuit.Losses()[0] / 1e3 if engine.solve(dss, tolerance) else np.nan
 
 
 def _options(dss: Engine, notes: list[str]) -> dict[str, str]:
@@ -115,8 +116,8 @@ def _stage(element: Element) -> int:
 def _switches(captured: list[Captured], saved: dict[str, Element]) -> dict[str, str]:
     """Return the lines that are switches, each with pandapower's type if the script implies one."""
     switches = {element.name: "" for element, facts in captured if facts.get("switch")}
-    for control in filter(capture.is_enabled, saved.values()):
-        if control.kind in ("swtcontrol", *_DEVICE_TYPES):
+    for control in saved.values():
+        if control.kind in ("swtcontrol", *_DEVICE_TYPES) and capture.is_enabled(control):
             target = control.get("switchedobj") or control.get("monitoredobj")
             kind, _, name = target.lower().partition(".")
             if kind == "line" and control.kind == "swtcontrol":
@@ -132,22 +133,6 @@ def _unmodelled(saved: dict[str, Element], buses: dict[str, Bus]) -> str:
         return f"bus {listing(live)} has a phase on a node other than 1, 2 or 3"
     odd = [e.full_name for e in saved.values() if e.kind in _UNMODELLED and capture.is_enabled(e)]
     return f"{listing(odd)} has no counterpart in the model" if odd else ""
-
-
-def _flaw(dss: Engine, description: Description, loss_kw: float) -> str:
-    """Build the circuit again from its description, and say how it differs from the script's."""
-    stored.build(dss, description)
-    for line in description.elements.values():
-        for terminal in edits.open_terminals(line) if line.kind == "line" else ():
-            dss.Text.Command(f'Open "{line.full_name}" {terminal}')
-    if np.isnan(loss_kw):
-        return ""
-    if (
-        abs((again_kw := _solved_loss_kw(dss, description.tolerance)) - loss_kw)
-        <= _AGREEMENT * abs(loss_kw) + 1e-5
-    ):
-        return ""
-    return f"the script loses {loss_kw:,.3f} kW, and the circuit as read {again_kw:,.3f} kW"
 
 
 def _limit_secondaries(net: pp.pandapowerNet, captured: list[Captured]) -> list[str]:

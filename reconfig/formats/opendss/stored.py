@@ -81,8 +81,8 @@ class Description(NamedTuple):
     rows: dict[str, list[str]]  # by pandapower table: the full name that each id was read from
     as_read: dict[str, dict[str, Any]]  # by table and column: a value by id, or one for all
     tolerance: float  # the finest that the engine reaches on this circuit
-    generation_held: bool = False  # at its solved power, as its own controls cannot be restored
-    flaw: str = ""  # why this does not reproduce the script
+    loss_kw: float | None  # of the script, if it converges
+    flaw: str = ""  # what the script has that this cannot hold
 
     @property
     def protected(self) -> set[str]:
@@ -102,11 +102,11 @@ def store(net: "pandapowerNet", description: Description) -> None:
 def description_of(net: "pandapowerNet") -> Description:
     if not isinstance(net[OPENDSS], str):
         raise InputError(f"net[{OPENDSS!r}] does not hold a circuit. {_REMEDY}")
-    return _parsed(net[OPENDSS])
+    return parsed(net[OPENDSS])
 
 
 @lru_cache(maxsize=1)
-def _parsed(text: str) -> Description:
+def parsed(text: str) -> Description:
     try:
         content = json.loads(text)
         if (version := content.pop("format_version")) != FORMAT_VERSION:
@@ -124,7 +124,8 @@ def _parsed(text: str) -> Description:
             for kind, name, properties, opened in content.pop("elements")
         ]
         description = Description(elements={e.full_name: e for e in elements}, **content)
-        description = description._replace(tolerance=float(description.tolerance))
+        loss_kw = None if description.loss_kw is None else float(description.loss_kw)
+        description = description._replace(tolerance=float(description.tolerance), loss_kw=loss_kw)
         check(description)
         return description
     except InputError:

@@ -12,6 +12,7 @@ from reconfig.arrays import Flags, Floats, Phasors
 from reconfig.errors import listing
 from reconfig.formats.opendss import edits, plan, stored
 from reconfig.formats.opendss.engine import phasors
+from reconfig.formats.opendss.fidelity import must_hold_generation
 from reconfig.formats.opendss.wiring import read_wiring
 from reconfig.grid.convert import Converted
 from reconfig.grid.limits import RATED_TABLES, Figures
@@ -27,6 +28,7 @@ from reconfig.judges.opendss.simulation import FIXED, RUN, Positions, Simulation
 from reconfig.judges.verdict import Verdict
 
 _DARK_PU = 0.1  # as behind a relay that has tripped
+_HELD = "Generators, PV systems and storage are held at their solved power."
 _HUNTING = (
     "The circuit's controls never come to rest as found, so taps and capacitors are held where the "
     "script leaves them."
@@ -50,7 +52,8 @@ class OpenDSSJudge:
     ) -> None:
         self._net, self._transmission, self._profiles = net, transmission, profiles or {}
         varying = {(t, id_) for (t, _), table in self._profiles.items() for id_ in table.columns}
-        description, self._loads = edits.edited(net, varying)
+        self._held = must_hold_generation(net)
+        description, self._loads = edits.edited(net, varying, self._held)
         self._varying = sorted(varying & self._loads.keys())
         self._topology = read_topology(net)
         self._wiring = read_wiring(net, self._topology) if wiring is None else wiring
@@ -197,7 +200,7 @@ class OpenDSSJudge:
                 upstream_kw += entering_kw.sum()
             np.subtract.at(infeed_mw, buses, entering_kw / 1e3)
         losses_kw = np.array([upstream_kw, dss.Circuit.Losses()[0] / 1e3 - upstream_kw])
-        notes = self._notes
+        notes = self._notes + (_HELD,) * self._held
         if tripped := self._simulation.tripped:
             notes += (f"The circuit's protection opens {listing(tripped)}.",)
         return Verdict(
