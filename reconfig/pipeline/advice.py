@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from reconfig.errors import listing
 from reconfig.grid.controls import found_setting, read_taps, with_simbench_taps
 from reconfig.grid.limits import RATED_TABLES, excesses
+from reconfig.grid.tables import listed
 from reconfig.pipeline.assessment import Assessment
 from reconfig.pipeline.prepared import Prepared
 from reconfig.pipeline.searching import Searcher
@@ -75,7 +75,7 @@ def _beyond_reach(case: Prepared, plan: Assessment) -> str:
             axis=1
         )
     return "; ".join(
-        f"{table} {listing(case.net[table].index[rows])}"
+        f"{table} {listed(case.net, table, case.net[table].index[rows])}"
         for table, rows in stuck.items()
         if rows.any()
     )
