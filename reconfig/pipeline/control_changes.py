@@ -17,7 +17,7 @@ from reconfig.pipeline.tuning import held_at
 from reconfig.radial.circuit import State
 
 _OFF_LOAD = "off-load tap: its transformer needs an outage"
-_NOTABLE_KW = 1e-3
+_NOTABLE_KW = 0.01
 
 
 def controls_table(case: Prepared, setting: Floats) -> pd.DataFrame:
