@@ -11,7 +11,7 @@ import numpy as np
 from reconfig.arrays import Flags, Floats, Ints, Phasors
 from reconfig.radial.circuit import Circuit, Limits, Loads, State
 from reconfig.radial.flow.newton import power_flow
-from reconfig.radial.flow.solution import Extremes, by_step, over_steps
+from reconfig.radial.flow.solution import Extremes, Flows, by_step, over_steps
 
 MOST_MOVES = 31  # as in pandapower; controls that still move then are hunting
 
@@ -100,7 +100,7 @@ def settle(
     """
     taps = rules.taps
     count, graph = len(loads.demand), taps.circuit.graph
-    setting, moving = np.tile(taps.found, (count, 1)), np.arange(count)
+    setting, moving = np.tile(taps.found, (count, 1)), list(range(count))
     sizes = graph.node_count, graph.node_count, len(graph.node)
     measures, peaks = (
         np.empty((3, count)),
@@ -108,25 +108,31 @@ def settle(
     )
     for moves in range(MOST_MOVES + 1):
         alike = defaultdict(list)
-        for step in moving.tolist():
+        for step in moving:
             alike[setting[step].tobytes()].append(step)
-        for steps in alike.values():
-            own = setting[steps[0]]
-            solved = solve_held(
-                taps.at(own), limits, loads._replace(demand=loads.demand[steps]), state
-            )
-            measures[:, steps] = solved[:3]
-            for whole, part in zip(peaks, solved.extremes, strict=True):
-                whole[steps] = part
-        vm, now = peaks.lowest[moving][:, rules.node], setting[moving][:, rules.control]
-        acts = (vm > 0) & np.isfinite(measures[0, moving, None])
-        wanted = acts * (1.0 * (vm < rules.lower) - (vm > rules.upper)) * rules.raising
-        within = np.clip(
-            now + wanted, np.minimum(rules.lowest, now), np.maximum(rules.highest, now)
-        )
-        moved = (within != now).any(axis=1)
-        moving = moving[moved]
-        if not len(moving) or moves == MOST_MOVES:
+        moving = []
+        for steps in map(np.array, alike.values()):
+            circuit = taps.at(setting[steps[0]])
+            flows = power_flow(circuit, limits, loads._replace(demand=loads.demand[steps]), state)
+            now = setting[steps][:, rules.control]
+            wanted = _moved(rules, flows, now) if moves < MOST_MOVES else now
+            moved = (wanted != now).any(axis=1)
+            setting[np.ix_(steps, rules.control)] = wanted
+            moving += steps[moved].tolist()
+            if not moved.all():
+                measures[:, steps] = flows.loss, flows.violation, flows.harm
+                for whole, part in zip(peaks, by_step(circuit, state, flows), strict=True):
+                    whole[steps] = part
+            elif count == 1:  # the next solution is near this one
+                loads = loads._replace(guess=flows.voltage[0])
+        if not moving:
             break
-        setting[np.ix_(moving, rules.control)] = within[moved]
     return Stepwise(measures[0], measures[1], measures[2], peaks), setting
+
+
+def _moved(rules: Regulation, flows: Flows, now: Floats) -> Floats:
+    """Return, as steps x rules, where each rule takes its control from `now`."""
+    vm = np.abs(flows.voltage[:, rules.node])
+    acts = (vm > 0) & np.isfinite(flows.loss)[:, None]
+    wanted = now + acts * (1.0 * (vm < rules.lower) - (vm > rules.upper)) * rules.raising
+    return np.clip(wanted, np.minimum(rules.lowest, now), np.maximum(rules.highest, now))
