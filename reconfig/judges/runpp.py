@@ -39,6 +39,7 @@ class Attempt(NamedTuple):
     floored: bool = False  # with a trace of reactance in place of none, which adds no losses
     plain: bool = False  # with pandapower's usual method and start, whatever the network says
     guided: bool = False  # from our own solution
+    warm: bool = False  # from the results in hand
 
 
 class Outcome(NamedTuple):
@@ -58,7 +59,10 @@ def run_power_flow(net: pandapowerNet, first: Attempt | None = None) -> Outcome:
     ):
         trial = disposable(net)
         attempt = Attempt(
-            wanted.floored and add_reactance(trial), wanted.plain and has_method, wanted.guided
+            wanted.floored and add_reactance(trial),
+            wanted.plain and has_method,
+            wanted.guided,
+            wanted.warm,
         )
         if attempt in tried:
             continue
@@ -93,7 +97,11 @@ def run_controllers(net: pandapowerNet, first: Attempt | None = None) -> tuple[O
     trial.controller["object"] = copy.deepcopy(net.controller["object"].tolist())
 
     def run(running: pandapowerNet, **_: object) -> None:
-        solved, latest[0] = run_power_flow(running, latest[0]._replace(guided=False))
+        # After the first move the solution is near the last one.
+        solved, attempt = run_power_flow(
+            running, latest[-1]._replace(guided=False, warm=len(latest) > 1)
+        )
+        latest.append(attempt)
         running.update(solved)
 
     try:
@@ -108,7 +116,7 @@ def run_controllers(net: pandapowerNet, first: Attempt | None = None) -> tuple[O
             f"pandapower cannot run the network's controllers: {error}. Correct them or take them "
             'out of service, or use controls="fixed".'
         ) from error
-    return Outcome(trial, latest[0]), at_rest
+    return Outcome(trial, latest[:2][-1]), at_rest
 
 
 def dc_voltages(net: pandapowerNet) -> Phasors | None:
@@ -125,11 +133,13 @@ def dc_voltages(net: pandapowerNet) -> Phasors | None:
 
 
 def _run(net: pandapowerNet, attempt: Attempt) -> bool:
-    stored, start = net.user_pf_options, {}
+    stored, start = net.user_pf_options, dict[str, object]()
     if attempt.plain:
         net.user_pf_options = {k: v for k, v in stored.items() if k not in METHOD_OPTIONS}
     if attempt.guided and (voltage := _own_solution(net)) is not None:
         start = {"init_vm_pu": np.abs(voltage), "init_va_degree": np.angle(voltage, deg=True)}
+    if attempt.warm:
+        start = {"init": "results"}
     limit = stored.get("max_iteration")
     iterations = max(30, limit if isinstance(limit, int) else 0)
     pp.runpp(net, max_iteration=iterations, numba=len(net.bus) > WORTH_COMPILING, **start)

@@ -23,6 +23,7 @@ from reconfig.radial.flow.following import DIVERGED, Follower, Reading
 from reconfig.radial.operations import restoration, sequence
 from reconfig.radial.operations.ordering import best_order
 from reconfig.radial.operations.sequence import NONE, Pair, Parallel
+from reconfig.radial.search.refinement import threads
 
 # Beyond these the steps are checked on request.
 _CHECKED_BUSES, _CHECKED_NODES = 20_000, 200_000  # the second is nodes times steps
@@ -120,12 +121,14 @@ def _order(
     pairs = [pair for order in orders for pair in order.pairs]
     readings = [reading for order in orders for reading in order.readings]
 
+    settled = _settled(case, final, pairs) if trusted and model.regulation else []
+
     def figures(moment: _Moment) -> Row:
         if not trusted or np.array_equal(moment.state, final):
             verdict = assessor.verdict(moment.state)
             return figures_row(case, verdict.loss_kw, verdict.figures)
         if model.regulation:
-            return figures_row(case, *model.solve(moment.state))
+            return figures_row(case, *settled[moment.number + 1])
         if moment.number < 0:
             return _figures(
                 Follower(task, model.gauges).start(task.found).reading, model.kw_per_unit
@@ -133,6 +136,15 @@ def _order(
         return _figures(readings[moment.number], model.kw_per_unit)
 
     return pairs, figures
+
+
+def _settled(case: Prepared, final: State, pairs: list[Pair]) -> list[tuple[float, Figures]]:
+    """Solve the start and each moment with the controllers at rest, which takes many flows each."""
+    states = [case.model.task.found]
+    for pair in pairs:
+        states += sequence.moments(states[-1], final, pair)
+    with threads() as pool:
+        return list(pool.map(case.model.solve, states))
 
 
 def _moments(case: Prepared, final: State, pairs: list[Pair]) -> Iterator[_Moment]:
