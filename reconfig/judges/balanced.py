@@ -9,6 +9,7 @@ from reconfig.arrays import Flags
 from reconfig.grid.controls import Control, read_setting
 from reconfig.grid.operable import Change, with_changes
 from reconfig.grid.profiles import Profiles, set_step
+from reconfig.judges.links import link_notes
 from reconfig.judges.readings import read_verdict
 from reconfig.judges.runpp import Attempt, dc_voltages, run_controllers, run_power_flow
 from reconfig.judges.verdict import Verdict
@@ -70,4 +71,4 @@ class BalancedJudge:
         self._first = attempt._replace(guided=False)
         if step is None:
             self._latest = {frozenset(changes): net}
-        return net, (_GUIDED,) * attempt.guided + (_HUNTING,) * (not at_rest)
+        return net, (_GUIDED,) * attempt.guided + (_HUNTING,) * (not at_rest) + link_notes(net)

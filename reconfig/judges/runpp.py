@@ -21,6 +21,7 @@ from reconfig.grid.convert import METHOD_OPTIONS, WORTH_COMPILING, convert
 from reconfig.grid.floors import add_reactance
 from reconfig.grid.model import starting_voltages
 from reconfig.grid.operable import Operable
+from reconfig.judges.links import trip_dark_converters
 from reconfig.radial import forest
 from reconfig.radial.circuit import Loads, no_limits
 from reconfig.radial.flow.newton import power_flow
@@ -58,6 +59,7 @@ def run_power_flow(net: pandapowerNet, first: Attempt | None = None) -> Outcome:
         Attempt(True, True, True),
     ):
         trial = disposable(net)
+        trip_dark_converters(trial)
         attempt = Attempt(
             wanted.floored and add_reactance(trial),
             wanted.plain and has_method,

@@ -83,6 +83,22 @@ def test_the_search_goes_on_with_the_judges_figures(p_mw, monkeypatch):
         assert step.loss_kw == pytest.approx(loss_kw(copy.deepcopy(state)))
 
 
+def test_a_converter_on_a_dark_bus_trips():
+    result = reconfig.solve(with_converters(0.5), faulted_lines=[3, 4])
+    assert result.unsupplied.index.tolist() == [4]
+    assert mentions(result, "The bus of vsc 1 is dark")
+    assert result.net.vsc.in_service.all()
+    result.net.vsc.loc[1, "in_service"] = False
+    assert result.loss_after_kw == pytest.approx(loss_kw(result.net))
+
+
+def test_a_dc_line_that_feeds_from_a_dark_bus_is_named():
+    net = ring()
+    pp.create_dcline(net, 2, 1, 0.5, 0, 0, 1.0, 1.0)
+    assert mentions(reconfig.solve(net, faulted_lines=[1, 2]), "One end of dcline 0 is dark")
+    assert not mentions(reconfig.solve(net, faulted_lines=[1]), "dcline 0 is dark")
+
+
 def scaled(net, factors):
     return {("load", c): pd.DataFrame(np.outer(factors, net.load[c])) for c in ("p_mw", "q_mvar")}
 
