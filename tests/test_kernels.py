@@ -14,6 +14,7 @@ import reconfig
 from reconfig.kernels import ahead, cache, kernel, waiting
 from reconfig.radial import warming
 from reconfig.radial.circuit import Circuit, Graph, Loads
+from reconfig.radial.stopping import stopping
 
 CALLEE = """from reconfig.kernels import kernel
 @kernel(lean=True)
@@ -147,6 +148,12 @@ def test_compiling_is_not_booked_as_a_stage(monkeypatch):
         with waiting._clock.running(), waiting._clock.running():
             now[0] += 30
     assert stages.table({"refine": 0.0}).time_s["refine"] == 2
+
+
+def test_compiling_does_not_use_up_the_time_limit():
+    with waiting._clock.running(), stopping(0.001) as stop:
+        time.sleep(0.1)
+        assert not stop
 
 
 def test_named_tuples_behave_as_values_though_passed_by_reference():

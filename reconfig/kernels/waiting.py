@@ -19,8 +19,12 @@ class _Clock:
     """Counts the time in which any thread waits, once."""
 
     def __init__(self) -> None:
-        self.total_s = 0.0
-        self._lock, self._waiting, self._since_s = threading.Lock(), 0, 0.0
+        self._lock, self._waiting, self._since_s, self._past_s = threading.Lock(), 0, 0.0, 0.0
+
+    @property
+    def total_s(self) -> float:
+        with self._lock:
+            return self._past_s + (time.perf_counter() - self._since_s if self._waiting else 0.0)
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -32,16 +36,16 @@ class _Clock:
         finally:
             with self._lock:
                 self._waiting -= 1
-                self.total_s += 0.0 if self._waiting else time.perf_counter() - self._since_s
+                self._past_s += 0.0 if self._waiting else time.perf_counter() - self._since_s
 
 
 _clock = _Clock()
 _announced = threading.Lock()
 
 
-def compile_time_s() -> float:
-    """Return how long this process has compiled or loaded kernels so far."""
-    return _clock.total_s
+def working_time_s() -> float:
+    """Read a clock that stands still while this process compiles or loads kernels."""
+    return time.perf_counter() - _clock.total_s
 
 
 def compile_on_the_clock(kernel: Any, compile_: Callable[[Any], Any], signature: Any) -> Any:

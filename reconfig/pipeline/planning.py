@@ -1,6 +1,5 @@
 """From a prepared network to the judged plan: partition, trees, refine, validate."""
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,7 +11,7 @@ import pandas as pd
 from reconfig import schema
 from reconfig.grid.limits import total_violation
 from reconfig.grid.partition import partition, split_sides
-from reconfig.kernels.waiting import compile_time_s
+from reconfig.kernels.waiting import working_time_s
 from reconfig.pipeline.advice import advice
 from reconfig.pipeline.assessment import Assessment
 from reconfig.pipeline.judging import decide, rank_assessed
@@ -56,9 +55,9 @@ class Stages:
     def timed(self, stage: str) -> Iterator[None]:
         if self._progress and stage not in self._seconds:
             self._progress(stage)
-        start = time.perf_counter() - compile_time_s()
+        start = working_time_s()
         yield
-        spent_s = max(time.perf_counter() - compile_time_s() - start, 0.0)
+        spent_s = max(working_time_s() - start, 0.0)
         self._seconds[stage] = self._seconds.get(stage, 0.0) + spent_s
 
     def table(self, loss_kw: dict[str, float]) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """What can be proven of a plan. A bound is given only where it is true for the judge's losses."""
 
-import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -73,14 +72,8 @@ def prove(
         if progress and 0 < bound.loss <= bound.best_loss < np.inf:
             progress(f"prove: at most {100 * (1 - bound.loss / bound.best_loss):.2f} % is left")
 
-    timer = threading.Timer(USUAL_TIME_LIMIT_S, stop.request, ["time_limit"])
-    timer.daemon = True
-    if case.options.time_limit_s is None:
-        timer.start()
-    try:
+    with stop.after(USUAL_TIME_LIMIT_S if case.options.time_limit_s is None else None):
         bound = prover.prove(_without_spare_limits(case), plan.state, stop, report)
-    finally:
-        timer.cancel()
 
     if bound.state is not None and _may_adopt(case, plan, bound.state):
         rival = case.assessor.assess(bound.state)
