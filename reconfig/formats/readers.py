@@ -35,6 +35,7 @@ _OTHER_WORKBOOK = "This kind of workbook is not read. Save it as .xlsx, without 
 _PICKLE_START = re.compile(rb"\x80[\x02-\x05]|\(dp\d+\n|ccopy_reg\n")
 _MATLAB_CASE = re.compile(r"^[ \t]*(function\b[^\n=]*=|mpc\.\w+[ \t]*=)", re.MULTILINE)
 _STRUCT = re.compile(r"^[^%\n]*?\b(mpc(\.\w+)?|\w+\.baseMVA)[ \t]*=", re.MULTILINE)
+_FIELD_MATRIX = re.compile(r"^[ \t]*mpc\.\w+[ \t]*=[ \t]*\[", re.MULTILINE)
 _ASSIGNED = re.compile(r"^[ \t]*(\w+)[ \t]*=", re.MULTILINE)
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 _SNIFFED_CHARACTERS = 2**16
@@ -123,6 +124,8 @@ def _read_matlab(
 
 def _is_matpower(text: str) -> bool:
     assigned = set(_ASSIGNED.findall(text))
+    if "baseMVA" not in text and _FIELD_MATRIX.search(text):
+        return False  # Matrices that were cut from a case are in units of their own.
     return bool(_STRUCT.search(text)) or assigned >= {"baseMVA", "bus", "gen"}
 
 

@@ -31,6 +31,7 @@ _UNREAD = re.compile(
     re.IGNORECASE,
 )
 _MATPOWER = re.compile(r"^[^%\n]*\b\w+\.baseMVA\s*=", re.MULTILINE)
+_MOST_NEIGHBOURS = 30
 _SIMBENCH = {"node", "line", "linetype", "externalnet"}
 
 
@@ -42,11 +43,27 @@ def table_set(path: Path) -> list[Path]:
         return members
     members = _members(path, _LOOSE_ROLE)
     if len(members) == 1 or kinds(members[0], guessed=True) != ["branch"]:
-        return [path]
+        return _only_pair(path)
     # A table of branches that has its loads needs no other, which may be a profile or a result.
     if not any(kinds(file) == ["bus"] for file in members) and kinds(members[0], loaded=True):
         return [path]
     return members
+
+
+def _only_pair(path: Path) -> list[Path]:
+    """Branches with no loads, and buses, belong together if their folder has no other table."""
+    found: dict[str, Path] = {}
+    others = [file for file in files_in(path.parent, (suffix(path),)) if file.name != path.name]
+    for file in [path, *others] if 0 < len(others) <= _MOST_NEIGHBOURS else ():
+        held = kinds(file, guessed=True)
+        if not held and file is not path:
+            continue
+        if len(held) != 1 or held[0] in found:
+            return [path]
+        if held == ["branch"] and kinds(file, guessed=True, loaded=True):
+            return [path]
+        found[held[0]] = file
+    return [found["branch"], found["bus"]] if len(found) == 2 else [path]
 
 
 def simbench_set(folder: Path) -> list[Path]:
@@ -99,6 +116,9 @@ def _members(path: Path, pattern: re.Pattern[str]) -> list[Path]:
         for file in files_in(path.parent, (suffix(path),))
         if (other := _role(file, pattern))[1].lower() == name.lower()
     }
+    if list(roles.values()).count("branch") > 1:
+        # Of "line_data" and "branchdata", the first goes with "bus_data".
+        roles = {file: roles[file] for file in roles if _style(file) == _style(path)}
     branches = [file for file in roles if roles[file] == "branch"]
     if len(branches) != 1 or path not in roles:
         return [path]
@@ -115,6 +135,10 @@ def _members(path: Path, pattern: re.Pattern[str]) -> list[Path]:
 
     members = [*branches, *filter(belongs, roles)]
     return members if path in members else [path]
+
+
+def _style(path: Path) -> str:
+    return re.sub(r"[^\W_]+", "a", stem(path))
 
 
 def _role(path: Path, pattern: re.Pattern[str]) -> tuple[str, str]:

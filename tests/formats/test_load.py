@@ -149,7 +149,7 @@ def test_the_cases_in_a_folder(tmp_path):
         "master.dss": ["master.dss", "circuit.dss", "loads.dss"],
         "north_lines.csv": ["north_lines.csv", "north_buses.csv"],
         "south-branch_data.csv": ["south-branch_data.csv", "south-nodes.csv"],
-        "west": ["one.csv", "two.csv"],
+        "west": ["two.csv", "one.csv"],
     }
     names = [load(tmp_path / case).name for case in ("north_buses.csv", "east/bus.csv", "west")]
     assert names == ["north", "east", "west"]

@@ -13,7 +13,7 @@ from reconfig.formats.tables.advice import advised
 from reconfig.formats.tables.cells import label
 from reconfig.formats.tables.naming import named_sheets, table_blocks
 from reconfig.formats.tables.panels import panels
-from reconfig.formats.tables.proposal import guess_kind
+from reconfig.formats.tables.proposal import guess_columns, guess_kind
 from reconfig.formats.tables.sheets import Sheet
 from reconfig.formats.tables.table import Table, find_tables, names_ties
 
@@ -44,7 +44,12 @@ def table_kinds(sheets: list[Sheet], guessed: bool = False, loaded: bool = False
     headers = [table.header for table in tables if not loaded or table.header.has("p", "s")]
     kinds = {"branch" if header.is_branch else "bus" for header in headers}
     if guessed and not kinds:
-        kinds = set(map(guess_kind, table_blocks(sheets))) - {""}
+        blocks = table_blocks(sheets)
+        if loaded:
+            blocks = [
+                b for b, g in zip(blocks, guess_columns(blocks), strict=True) if "p" in g.values()
+            ]
+        kinds = set(map(guess_kind, blocks)) - {""}
     return sorted(kinds)
 
 
@@ -65,10 +70,26 @@ def _tables(sheets: list[Sheet], notes: list[str]) -> list[Table]:
                 tables.remove(table)
                 notes.append(f"The branches in {table.sheet.name} have no R, and are not used.")
     _check_choice(tables)
+    notes += [
+        f"{table.sheet.name} adds generation, which is taken to run at the power listed."
+        for table in tables
+        if table.header.has("pg") and not table.header.has("p", "s")
+    ]
     if idle:
+        _check_passed_over(sheets, idle)
         names = listing(sheet.name for sheet in idle)
         notes.append(f"No bus or branch table was found in {names}, which is not used.")
     return tables
+
+
+def _check_passed_over(sheets: list[Sheet], idle: list[Sheet]) -> None:
+    """Refuse to leave out what looks like the feeder itself, or its ties, for want of a header."""
+    blocks = table_blocks(sheets) if table_blocks(idle) else []
+    for block, guess in zip(blocks, guess_columns(blocks), strict=True):
+        if "x" in guess.values() and any(block.sheet is sheet for sheet in idle):
+            raise NeedsOptions(
+                f"{block} seems to hold branches, and has no known header.", is_about_columns=True
+            )
 
 
 def _no_table(sheets: list[Sheet]) -> InputError:

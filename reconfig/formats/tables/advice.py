@@ -40,7 +40,7 @@ def advised(error: NeedsOptions, sheets: list[Sheet], options: LoadOptions) -> N
     is_unnamed = any(g and not recognise(b.titles) for b, g in zip(blocks, guesses, strict=True))
     if (error.is_about_columns or is_unnamed) and not options.columns:
         flags["columns"] = "; ".join(map(spelled, blocks, guesses))
-    flags |= _units(found, options) | error.flags
+    flags |= error.flags | _units(found, options)
     if "vn_kv" not in flags.get("columns", "") and not _unit(found, "kv"):
         flags["vn_kv"] = _stated_kv(sheets)
     flags = {name: value for name, value in flags.items() if getattr(options, name) is None}
@@ -51,7 +51,9 @@ def advised(error: NeedsOptions, sheets: list[Sheet], options: LoadOptions) -> N
     if missing:
         lines.append(f"Missing: {', '.join(missing)}.")
     if "UNIT" in flags.values():
-        lines.append("R and X may be in ohm, ohm/km or pu, and loads in kW, MW or pu.")
+        lines.append(
+            "R and X may be in ohm, ohm/km or pu, and loads in kW, MW or pu; pu needs --base-mva."
+        )
     is_whole = {"r", "x"} <= found.keys() and bool({"p", "s"} & found.keys())
     return NeedsOptions("\n".join(lines), flags if is_whole or not error.is_about_columns else {})
 
@@ -96,7 +98,7 @@ def _units(found: Found, options: LoadOptions) -> dict[str, str]:
         is_large = typical(*found[power]) > 5000
         flags["power_unit"] = "UNIT" if is_small else "W" if is_large else "kW"
     if "r" in found and not stated[0]:
-        in_doubt = (is_small and not stated[1]) or (stated[1] and stated[1].measure == "pu")
+        in_doubt = is_small or (stated[1] and stated[1].measure == "pu")
         in_doubt = in_doubt or typical(*found["r"]) < 0.02
         in_doubt = in_doubt or ("length" in found and len(set(values(*found["length"]))) > 1)
         flags["impedance_unit"] = "UNIT" if in_doubt else "ohm"

@@ -5,6 +5,7 @@ from functools import cached_property
 from itertools import takewhile, zip_longest
 
 from reconfig.formats.tables.cells import Cell, Row
+from reconfig.formats.tables.headers import recognise
 from reconfig.formats.tables.sheets import SPACES, Sheet
 from reconfig.formats.tables.table import header_at, is_comment, is_tie_heading, is_total
 from reconfig.formats.tables.units import meanings
@@ -27,7 +28,8 @@ class Block:
         """The file's own header, if it has one, with a title for each column."""
         lines = [row for row in self.above if len(row.words) > 1][-2:]
         width = max(len(row.cells) for row in self.data)
-        if not lines or (self.sheet.separator == SPACES and len(lines[-1].cells) != width):
+        is_caption = all(3 * len(row.words) < len(self.data[0].words) for row in lines)
+        if is_caption or (self.sheet.separator == SPACES and len(lines[-1].cells) != width):
             return [""] * width
         header, height = header_at([*lines, *self.data], 0)
         if header and height == len(lines):
@@ -47,6 +49,15 @@ class Block:
             for at, title in enumerate(self.titles)
             if title or any(row.at(at) != "" for row in self.data)
         ]
+
+    @property
+    def first_number(self) -> int:
+        return 1 if self.sheet.is_matrix else self.data[0].number
+
+    @property
+    def is_of_loads(self) -> bool:
+        header = recognise(self.titles)
+        return header is not None and not header.is_branch and header.has("p")
 
     def cells(self, position: int) -> list[Cell]:
         return [row.at(position) for row in self.data]

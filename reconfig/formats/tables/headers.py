@@ -20,12 +20,12 @@ _AFTER = f"(power)?(load|demand)?{_AT}"
 # The usual English headers, by the pattern of their compacted name. The first match wins. Any
 # other header is read by its parts.
 _SHARED = {
-    "p": f"{_LOAD}(p[ld]?j?|(active|real)(power)?(load|demand)?(pl?)?|power|){_AFTER}",
-    "q": f"{_LOAD}(q[ld]?j?|reactive(power)?(load|demand)?(ql?)?){_AFTER}",
+    "p": f"{_LOAD}(p[ld]?j?|p[ld]i|(active|real)(power)?(load|demand)?(pl?)?|power|){_AFTER}",
+    "q": f"{_LOAD}(q[ld]?j?|q[ld]i|reactive(power)?(load|demand)?(ql?)?){_AFTER}",
     "s": f"{_LOAD}(sl?|apparent){_AFTER}",
     "pf": "(load)?(pf|powerfactor|cosphi|cos)",
-    "pg": "p(g|gen|dg|generation)|(gen|generation|dg|pv)p?",
-    "qg": "q(g|gen|dg|generation)|(gen|generation|dg|pv)q",
+    "pg": "p(gi?|gen|dg|generation)|(gen|generation|dg|pv)p?",
+    "qg": "q(gi?|gen|dg|generation)|(gen|generation|dg|pv)q",
     "qc": "q(c|cap|sh|shunt)|(shunt)?(cap|capacitors?)(bank)?",
     "vm": "vm|vset",
     "kv": "(bus)?(base|nominal|nom|rated)?(v|u|vm|voltage|)(n|nom|base|level|ll|set)?",
@@ -37,7 +37,7 @@ _BRANCHES = {
     f"|{_BUS}(from|1|i|a)|i|se",
     "to": f"(to|t|receiving|receive|recv|rec|end|target|downstream|child)(end)?{_BUS}?{_ID}j?"
     f"|{_BUS}(to|2|j|b)|j|re",
-    "id": f"{_BRANCH}?(no|nr|num|number|id|index|idx|code)?|(sl?|switch)(no|number|id)",
+    "id": f"{_BRANCH}?(n|no|nr|num|number|id|index|idx|code)?|(sl?|switch)(no|number|id)",
     "name": f"({_BRANCH}|switch)?(name|label)",
     "load_bus": f"(load)?(at)?{_BUS}(e?s)?{_ID}",  # before B, since "bus" also spells B in µS
     "r": f"{_BRANCH}?(impedance)?(r|res|resistancer?)(1|ij)?",
@@ -45,7 +45,7 @@ _BRANCHES = {
     "charging": f"{_BRANCH}?([bc]1?|susceptance|capacitance|charging)",
     "length": f"{_BRANCH}?(l|len|length|distance)",
     "rating": f"{_BRANCH}?([is](max|nom|n|rated)|max(imum)?(i|s|current|(line)?capacity)|ampacity"
-    "|ratea|(current|thermal)?(rating|limit|capacity)|ratedcurrent)",
+    "|ratea|(current|thermal)?(rating|limit|capacity|cap)|rated(current|power))",
     "parallel": "parallel|circuits",
     "closed": f"(initial|normal)?({_BRANCH}|switch)?(status|state|position)"
     "|(is|normally)?closed|nc|noper?nc|openperclosed",
@@ -59,7 +59,7 @@ _BRANCHES = {
 } | _SHARED
 _BUSES = {
     "bus": f"(load)?{_BUS}(e?s)?(no|nr|num|number|id|index|idx|code|i)?",
-    "id": "no|nr|number|id|index|idx",
+    "id": "n|no|nr|number|id|index|idx",
     "name": f"{_BUS}?(name|label)",
     "kind": f"{_BUS}?(type|kind|role)",
     "source": "(is)?(source|slack|swing|ref|reference|substation)(bus)?",

@@ -33,6 +33,7 @@ def build_network(tables: list[Table], options: LoadOptions) -> pp.pandapowerNet
 
         net = empty_network(options.base_mva or 1.0)
         elements.add_buses(net, bus, sources)
+        injections = _without_supply(injections, sources, notes)
         elements.add_injections(net, injections, bus.id[injections.key].to_numpy())
         elements.add_lines(net, branch, bus, notes)
     for note in notes:
@@ -115,7 +116,13 @@ def _injections(branch: pd.DataFrame, listed: pd.DataFrame, notes: list[str]) ->
     if "priority" in listed:  # It may stand in another table than the load.
         stated = listed.groupby("key").priority.first()
         rows["priority"] = rows.priority.astype(float).fillna(rows.key.map(stated))
+    rows = _without_total(rows, branch, notes)
     loads = rows[(rows.p != 0) | (rows.q != 0)]
+    if (loads.p < 0).any() and (loads.p <= 0).all():
+        notes.append(
+            "No load is positive, so the feeder only generates. If the table gives injections, "
+            f"call their columns '-p' and '-q', in the file or in {option('columns')}."
+        )
     twice = loads[loads.key.duplicated(keep=False)]
     # A list of loads may have several at a bus. Elsewhere a repeat may be a copy, or an addition.
     if len(twice) and (len(parts[0]) or "is_source" in listed or _lists_every_bus(listed, branch)):
@@ -127,6 +134,23 @@ def _injections(branch: pd.DataFrame, listed: pd.DataFrame, notes: list[str]) ->
     if len(twice):
         notes.append(f"Bus {listing(twice.bus.unique())} has several loads, which add up.")
     return rows
+
+
+def _without_total(rows: pd.DataFrame, branch: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Some lists give the source, as its load, the sum of the others."""
+    is_total = np.isclose(rows.p.abs(), abs(rows.p.sum() - rows.p), rtol=1e-4, atol=0)
+    is_total &= ~rows.key.isin(branch.head_key) & (rows.p != 0) & ((rows.p != 0).sum() > 4)
+    for where in rows["where"][is_total]:
+        notes.append(f"In {where}: the load is the sum of the others, and is left out.")
+    return rows[~is_total]
+
+
+def _without_supply(rows: pd.DataFrame, sources: list[str], notes: list[str]) -> pd.DataFrame:
+    """What a source generates is a result of the power flow, or a limit."""
+    supplies = rows.key.isin(sources) & rows[["pg", "qg"]].ne(0).any(axis=1)
+    for where in rows["where"][supplies]:
+        notes.append(f"In {where}: the generation is the source's own, and is left out.")
+    return rows.assign(pg=rows.pg.mask(supplies, 0.0), qg=rows.qg.mask(supplies, 0.0))
 
 
 def _lists_every_bus(listed: pd.DataFrame, branch: pd.DataFrame) -> bool:

@@ -86,11 +86,17 @@ def read_parts(title: str, quantities: Collection[str]) -> tuple[str, Unit | Non
 def unit_at_end(title: str, quantity: str) -> str:
     """Return the spelling of the unit in which a title of unknown words ends, if it does."""
     found = words.split(title)
-    for start in range(len(found)):
+    for start in range(len(found) if len(title) > 1 else 0):  # "V" is a voltage, not volts
         # In "kW/phase" or "10 kW" the unit is another.
         if "".join(found[start:]) in units.OF.get(quantity, {}):
             return "" if start and found[start - 1].isdigit() else "".join(found[start:])
     return ""
+
+
+def may_be_q(title: str) -> bool:
+    """Tell a title that starts as a reactive load does, whatever unit follows."""
+    meant = [words.meanings(word) for word in words.split(title)]
+    return bool(meant) and "q" in meant[0] and not any(m & {"max", "min", "rating"} for m in meant)
 
 
 def _readings(found: list[str]) -> Iterator[tuple[list[str], str]]:

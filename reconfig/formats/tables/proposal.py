@@ -13,14 +13,14 @@ from reconfig.formats.tables.headers import (
     STATES,
     Column,
     read_header,
-    recognise,
 )
-from reconfig.formats.tables.naming import SKIP
-from reconfig.formats.tables.parts import unit_at_end
+from reconfig.formats.tables.naming import SKIP, TIES
+from reconfig.formats.tables.parts import may_be_q, unit_at_end
 from reconfig.formats.tables.states import two_states
 from reconfig.formats.tables.table import names_ties
 
 _USUAL_KV = {0.23, 0.38, 0.4, 0.415, 0.48, 4.16, 6.6, 11, 12.47, 12.66, 13.2, 13.8, 23, 24.9, 34.5}
+_PREFIX = -1  # where a guess keeps what stands before its list of names
 Guess = dict[int, str]  # quantities by position
 
 
@@ -29,26 +29,55 @@ def guess_columns(blocks: list[Block]) -> list[Guess]:
     branches = [_branches(block) for block in blocks]
     ties = [at for at, block in enumerate(blocks) if names_ties(block.sheet)]
     mains = [at for at, guess in enumerate(branches) if guess and at not in ties]
-    main = max(mains or ties[:1], key=lambda at: _worth(blocks[at], branches[at]), default=None)
+    rows = max((len(blocks[at].data) for at in mains), default=0)
+    main = max(
+        mains or ties[:1], key=lambda at: _worth(blocks[at], branches[at], rows), default=None
+    )
     guesses: list[Guess] = [{} for _ in blocks]
     if main is None or not branches[main]:
         return guesses
     guess = guesses[main] = branches[main]
-    for at in ties:
-        same = {p: q for p, q in guess.items() if p in blocks[at].positions}
-        own = branches[at] if any(blocks[at].titles) else same
-        guesses[at] = own if at == main or "x" in own.values() else {}
-    ends = [at for at, quantity in guess.items() if quantity in ("from", "to")]
-    buses = {name for at in ends for name in as_ids(blocks[main].cells(at)) or ()} - {""}
-    others = [at for at in range(len(blocks)) if not guesses[at] and not branches[at]]
+    buses = set().union(*_ends(blocks[main], guess)) - {""}
+    for at, block in enumerate(blocks):
+        same = {p: q for p, q in guess.items() if p in block.positions}
+        own = (any(block.titles) and branches[at]) or same
+        has_branches = at != main and "x" in own.values()
+        if has_branches and (at in ties or _are_ties(block, own, blocks[main], guess)):
+            guesses[at] = own | {_PREFIX: f"{TIES} "}
+    others = [
+        at
+        for at in range(len(blocks))
+        if not guesses[at] and (not branches[at] or blocks[at].is_of_loads)
+    ]
     lists = {at: found for at in others if (found := _buses(blocks[at], buses))}
     if lists and "p" not in guess.values():
-        # Of several feeders in one file, take the loads that lie nearest to the branches.
-        nearest = min(lists, key=lambda at: ("p" not in lists[at].values(), abs(at - main)))
+        # Of several feeders in one file, take the longest list of loads, and then the nearest.
+        nearest = min(
+            lists,
+            key=lambda at: ("p" not in lists[at].values(), -len(blocks[at].data), abs(at - main)),
+        )
         guesses[nearest] = lists[nearest]
     elif "p" not in guess.values():
         _add_loads(blocks[main], guess, buses)
     return guesses
+
+
+def _ends(block: Block, guess: Guess) -> set[frozenset[str]]:
+    ends = [as_ids(block.cells(at)) or [] for at, q in guess.items() if q in ("from", "to")]
+    return set(map(frozenset, zip(*ends, strict=False)))
+
+
+def _are_ties(block: Block, guess: Guess, main: Block, of_main: Guess) -> bool:
+    """Tell a few rows, laid out or numbered as the feeder's, that join its buses in new ways."""
+    ties, branches = _ends(block, guess), _ends(main, of_main)
+    buses = set().union(*branches)
+    first = block.positions[0]
+    counts_on = is_count(as_ids(main.cells(first) + block.cells(first)) or ["?"])
+    return (
+        (counts_on or block.positions == main.positions)
+        and len(ties) == len(block.data) < len(branches) / 2
+        and all(len(tie & buses) == 2 and tie not in branches for tie in ties)
+    )
 
 
 def guess_kind(block: Block) -> str:
@@ -61,12 +90,15 @@ def guess_kind(block: Block) -> str:
 
 def spelled(block: Block, guess: Guess) -> str:
     names = [NAMES.get(q := guess.get(at, SKIP), q) for at in block.positions]
+    drawn = [v > 0 for at, q in guess.items() if q == "p" for v in values(block, at) if v]
     for place, at in enumerate(block.positions):
+        if guess.get(at) in ("p", "q") and 4 * sum(drawn) < len(drawn):
+            names[place] = f"-{guess[at]}"  # injections, in which a load is negative
         if guess.get(at) == "length" and not unit_at_end(block.titles[at], "length"):
             names[place] = "length_m" if typical(block, at) > 15 else "length_km"
         if guess.get(at) == "kv" and _are_voltages(values(block, at)):
             names[place] = "vn_kv"
-    return ",".join(names) if guess else SKIP
+    return guess.get(_PREFIX, "") + ",".join(names) if guess else SKIP
 
 
 def values(block: Block, position: int) -> list[float]:
@@ -76,8 +108,11 @@ def values(block: Block, position: int) -> list[float]:
     return numbers if len(numbers) >= 0.8 * len(cells) else []
 
 
-def _worth(block: Block, guess: Guess) -> tuple[bool, bool]:
-    return "x" in guess.values(), recognise(block.titles) is not None
+def _worth(block: Block, guess: Guess, most_rows: int) -> tuple[bool, ...]:
+    """The feeder has impedances, many rows and few loops, and may have a header."""
+    rows, buses = len(block.data), len(set().union(*_ends(block, guess)))
+    is_headed = read_header(block.titles, is_branch=True).has_ends
+    return "x" in guess.values(), 3 * rows > most_rows, rows < 1.3 * buses, is_headed
 
 
 def _branches(block: Block) -> Guess:
@@ -124,7 +159,7 @@ def _buses(block: Block, buses: set[str]) -> Guess:
         free = [at for at in block.positions if guess.get(at, "id") in ("id", "name")]
         keys = [at for at in free[:2] if _lists(block, at, buses)]
         if not keys:
-            return {}
+            return _counted_buses(block, guess, buses)
         # A list's own count of rows may come before its buses.
         guess[max(keys, key=lambda at: (len(set(block.cells(at))), at))] = "bus"
     key = next(at for at, quantity in guess.items() if quantity == "bus")
@@ -132,6 +167,15 @@ def _buses(block: Block, buses: set[str]) -> Guess:
         return {}
     _add_powers(block, guess, [at for at in _measured(block, guess) if at > key])
     return guess if len(guess) > 1 else {}
+
+
+def _counted_buses(block: Block, guess: Guess, buses: set[str]) -> Guess:
+    """Named loads with no column of buses may have a row for each bus, in order."""
+    rows = block.data[-1].number - block.first_number + 1
+    for first in (0, 1) if "p" in guess.values() else ():
+        if buses == set(map(str, range(first, first + rows))):
+            return {at: q for at, q in guess.items() if q != "id"} | {_PREFIX: f"bus {first}: "}
+    return {}
 
 
 def _lists(block: Block, position: int, buses: set[str]) -> bool:
@@ -148,6 +192,8 @@ def _add_loads(block: Block, guess: Guess, buses: set[str]) -> None:
 
 
 def _add_powers(block: Block, guess: Guess, free: list[int]) -> None:
+    if "p" in guess.values() and "q" not in guess.values():
+        guess |= {at: "q" for at in free if may_be_q(block.titles[at]) and guess.get(at - 1) == "p"}
     if "p" in guess.values() or "s" in guess.values():
         return
     if stated := [at for at in free if unit_at_end(block.titles[at], "p")]:
@@ -163,8 +209,21 @@ def _add_powers(block: Block, guess: Guess, free: list[int]) -> None:
     is_short = len(block.positions) == 3
     free = [at for at in free if is_short or not _is_setting(values(block, at))]
     if pairs := [at for at in free if at + 1 in free]:
-        first = max(pairs, key=lambda at: sum(map(bool, values(block, at) + values(block, at + 1))))
+        first = max(pairs, key=lambda at: _likeness_to_loads(block, at))
         guess |= {first: "p", first + 1: "q"}
+    elif len(free) == 1 and "bus" in guess.values():
+        guess[free[0]] = "p"
+
+
+def _likeness_to_loads(block: Block, position: int) -> tuple[int, bool]:
+    """P and Q fill the same rows. What follows a voltage may be its angle."""
+    p, q = ([bool(as_number(c)) for c in block.cells(at)] for at in (position, position + 1))
+    shared = sum((a and b) - (a != b) for a, b in zip(p, q, strict=True))
+    return shared, not _is_per_unit_voltage(values(block, position - 1))
+
+
+def _is_per_unit_voltage(numbers: list[float]) -> bool:
+    return bool(numbers) and 0.85 < min(numbers) <= max(numbers) < 1.15
 
 
 def _are_voltages(numbers: list[float]) -> bool:
@@ -174,8 +233,7 @@ def _are_voltages(numbers: list[float]) -> bool:
 
 def _is_setting(numbers: list[float]) -> bool:
     distinct = set(numbers)
-    is_voltage = 0.85 < min(distinct) <= max(distinct) < 1.15
-    return len(distinct) == 1 or distinct <= {0, 1, 2, 3} or is_voltage
+    return len(distinct) == 1 or distinct <= {0, 1, 2, 3, 4} or _is_per_unit_voltage(numbers)
 
 
 def _known(block: Block, columns: tuple[Column, ...]) -> Guess:

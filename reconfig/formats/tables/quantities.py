@@ -83,7 +83,8 @@ class Quantities:
             return unit
         raise NeedsOptions(
             f"In {self._name}, the column {column.title!r} has no known unit. Put it "
-            f"in the header, or give it with {option(keyword)}: {_EXAMPLES[keyword]}."
+            f"in the header, or give it with {option(keyword)}: {_EXAMPLES[keyword]}.",
+            {keyword: "UNIT"},
         )
 
     def length_km(self) -> Floats:

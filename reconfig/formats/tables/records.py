@@ -10,8 +10,9 @@ from reconfig.arrays import Floats
 from reconfig.errors import InputError, listing
 from reconfig.formats.options import LoadOptions
 from reconfig.formats.tables import units
-from reconfig.formats.tables.cells import is_blank, label
+from reconfig.formats.tables.cells import Cell, as_number, is_blank, label
 from reconfig.formats.tables.headers import NAMES, Column
+from reconfig.formats.tables.parts import may_be_q
 from reconfig.formats.tables.quantities import Quantities
 from reconfig.formats.tables.states import answers, read_states, two_states, word
 from reconfig.formats.tables.table import Table
@@ -172,6 +173,16 @@ class Reader:
             self._compare_with_rivals(column, unit, values)
         # Beside R and X in per unit, B is so too.
         self._measured("charging", "nF/km", Unit("pu") if unit == Unit("pu") else None)
+        self._drop_series_susceptance()
+
+    def _drop_series_susceptance(self) -> None:
+        """A column B may belong to the admittance of R and X, and then is no charging."""
+        frame, column = self._frame, self._table.column("charging")
+        for b, r, x in (("charging_pu", "r_pu", "x_pu"), ("charging_s", "r_ohm", "x_ohm")):
+            if column and {b, r, x} <= {*frame}:
+                series = frame[x] / (frame[r] ** 2 + frame[x] ** 2)
+                if np.isclose(frame[b].abs(), series, rtol=0.01, atol=0).mean() > 0.5:
+                    del frame[b], self._read.used[column]
 
     def _compare_with_rivals(self, column: Column, unit: Unit, values: Floats) -> None:
         for rival in self._table.header.of(column.quantity):
@@ -211,7 +222,10 @@ class Reader:
     def _powers(self) -> None:
         frame, read = self._frame, self._read
         for quantity, partner in (("p", "q"), ("q", "p"), *((q, "p") for q in ("pg", "qg", "qc"))):
-            if column := self._table.column(quantity):
+            column = self._table.column(quantity)
+            if column and (
+                quantity in ("p", "q") or any(map(_is_stated, self._table.cells(column)))
+            ):
                 frame[quantity] = self._power(column, partner)
         if "p" in frame and "q" in frame:
             return
@@ -229,8 +243,15 @@ class Reader:
             frame["q"] = frame["p"] * np.tan(np.arccos(pf))
         elif apparent:
             raise read.missing("Power factor")
+        elif self._precedes_unknown_q():
+            raise read.missing("Q (kvar)")
         else:
             self.notes.append(f"{self._table.sheet.name} gives no reactive power; 0 is assumed.")
+
+    def _precedes_unknown_q(self) -> bool:
+        header = self._table.header
+        after = [title for c in header.of("p") for title in header.titles[c.position + 1 :][:1]]
+        return any(title in header.unknown and may_be_q(title) for title in after)
 
     def _power(self, column: Column, partner: str) -> Floats:
         unit = self._read.unit(column, partner, "power_unit")
@@ -244,7 +265,8 @@ class Reader:
                 "value and counts as 0."
             )
         self._read.used[column] = unit
-        return self._read.numbers.read(column) * unit.factor * base_mva
+        sign = -1 if re.match(r"-[pq]\b", column.title) else 1
+        return sign * self._read.numbers.read(column) * unit.factor * base_mva
 
     def _labels(self, quantity: str) -> list[str]:
         column = self._read.column(quantity)
@@ -257,6 +279,10 @@ class Reader:
             if is_blank(name) and not name.isalpha():
                 raise self._table.error(row, "a bus is not named. Fill it in, or delete the row.")
         return names
+
+
+def _is_stated(cell: Cell) -> bool:
+    return not is_blank(cell) and as_number(cell) != 0
 
 
 def _called(column: Column) -> str:

@@ -29,6 +29,7 @@ class Sheet(NamedTuple):
     separator: str = ""  # none in a workbook
     ends_abruptly: bool = False
     is_panel: bool = False  # one of several tables side by side
+    is_matrix: bool = False  # Its rows count from 1, and those of zeros are left out.
 
 
 def text_sheet(name: str, text: str) -> Sheet:

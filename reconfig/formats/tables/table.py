@@ -23,7 +23,7 @@ _TOTAL = re.compile(
     r"(grand ?|sub-?)?(totals?|sum|summe|gesamt|somme|合计|总计|\N{GREEK SMALL LETTER SIGMA})\b",
     re.I,
 )
-_RULE = re.compile(r"[-=:+_ ]*")
+_RULE = re.compile(r"[-=:+_ ]*|-99+(\.0)?")  # or the mark that ends a list
 # Of several such columns the first counts, and no result depends on which.
 _LABELS = ("id", "name", "kind", "east", "north")
 
