@@ -1,6 +1,7 @@
 """The buses of a circuit: their base voltages, places and solved voltages."""
 
 from collections import defaultdict, deque
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -45,10 +46,15 @@ def read_buses(dss: Engine) -> dict[str, Bus]:
     return buses
 
 
-def split(spec: str) -> tuple[str, list[int]]:
+def split(spec: str) -> tuple[str, tuple[int, ...]]:
     """Return a terminal's bus, and the phases that it is connected to."""
-    bus, *nodes = spec.split(".")
-    return bus, [node for node in map(int, nodes) if node in PHASE_NODES]
+    bus, _, nodes = spec.partition(".")
+    return bus, _phases(nodes)
+
+
+@cache
+def _phases(nodes: str) -> tuple[int, ...]:
+    return tuple(int(node) for node in nodes.split(".") if node and int(node) in PHASE_NODES)
 
 
 def winding_kv(facts: dict, winding: int) -> float:
@@ -64,11 +70,11 @@ def with_bases(buses: dict[str, Bus], captured: list[Captured]) -> tuple[dict[st
     it picks for a dead bus means nothing.
     """
     beside: Neighbours = defaultdict(list)
-    sources = {}
+    sources, unsolved = {}, Bus(0.0, None, 0.0)
     for element, facts in captured:
         names = [spec.split(".", 1)[0] for spec in facts.get("buses", ())]
         for number, name in enumerate(names):
-            buses.setdefault(name, Bus(0.0, None, 0.0))
+            buses.setdefault(name, unsolved)
             if number:
                 rated = winding_kv(facts, number) if "xsc" in facts else 0.0
                 beside[names[0]].append((name, rated))
@@ -79,7 +85,7 @@ def with_bases(buses: dict[str, Bus], captured: list[Captured]) -> tuple[dict[st
     known, unfit = {}, []
     for name, rated_kv in _spread(sources, beside).items():
         bus = buses[name]
-        on_rating = bus._replace(base_kv=rated_kv).vm_pu
+        on_rating = Bus(rated_kv, None, bus.volts).vm_pu
         if on_rating > _DEAD_PU:
             near = abs(bus.base_kv / rated_kv - 1) < _FAR_OFF
             fits = near or (bus.base_kv and abs(bus.vm_pu - 1) < abs(on_rating - 1))
@@ -87,7 +93,7 @@ def with_bases(buses: dict[str, Bus], captured: list[Captured]) -> tuple[dict[st
             unfit += [] if fits else [name]
     known = _spread(sources | known, beside)
     usual = float(np.median(list(known.values()) or [1.0]))
-    return {n: b._replace(base_kv=known.get(n, usual)) for n, b in buses.items()}, unfit
+    return {n: Bus(known.get(n, usual), *b[1:]) for n, b in buses.items()}, unfit
 
 
 def _spread(known: dict[str, float], beside: Neighbours) -> dict[str, float]:

@@ -5,7 +5,7 @@ geometries, allocation factors and load shapes need not be kept. The rest is as 
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -22,8 +22,11 @@ _PROPERTY = re.compile(r"""([^\s=]+)=(?:\[([^\]]*)\]|\(([^)]*)\)(?!\S)|"([^"]*)"
 _STILL_WANTED = re.compile(" (?:FaultRate|[pP]ctPerm|Repair|Enabled|ENABLED)=")
 _SHAPES = ("daily", "yearly", "duty", "tdaily", "tyearly", "tduty")
 _SHAPE_VALUES = {"loadshape": ("mult", "qmult"), "tshape": ("temp",), "priceshape": ("price",)}
-_LOAD_KEYS = ("conn", "kv", "model", "vminpu", "vmaxpu", "vlowpu", "cvrwatts", "cvrvars", "zipv")
-_WINDING_KEYS = ("rneut", "xneut", "maxtap", "mintap", "numtaps")
+_LOAD_KEYS = {
+    *("conn", "kv", "model", "vminpu", "vmaxpu", "vlowpu", "cvrwatts", "cvrvars", "zipv"),
+    *("rneut", "xneut"),
+}
+_WINDING_KEYS = ("Rneut", "Xneut", "MaxTap", "MinTap", "NumTaps")
 _TRANSFORMER_KEYS = ("xscarray", "%noloadloss", "%imag", "ppm_antifloat", "leadlag", "normhkva")
 _KM_PER_UNIT = (1.0, 1.609344, 0.3048, 1.0, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6)
 _FIXED_REACTIVE_MODELS = (6, 7)
@@ -42,7 +45,7 @@ def saved_elements(dss: Engine) -> dict[str, Element]:
     for kind, name, rest in _DEFINITION.findall(dss.Circuit.Save("", _SAVE_AS_ONE_TEXT)):
         restated = kind in ("Line", "Transformer") and not _STILL_WANTED.search(rest)
         given = [] if restated else _PROPERTY.findall(rest)
-        properties = tuple((key.lower(), "".join(value).strip(" ,")) for key, *value in given)
+        properties = tuple([(key.lower(), "".join(value).strip(" ,")) for key, *value in given])
         element = Element(kind.lower(), name.lower(), properties)
         elements[element.full_name] = element
     return elements
@@ -55,11 +58,14 @@ def is_enabled(element: Element) -> bool:
 def _buses(dss: Engine) -> list[str]:
     """Spell the active element's buses with the node of each conductor."""
     active = dss.CktElement
-    nodes, count = active.NodeOrder(), active.NumConductors()
-    return [
-        ".".join([spec.split(".")[0].lower(), *map(str, nodes[at * count : (at + 1) * count])])
-        for at, spec in enumerate(active.BusNames())
-    ]
+    specs = active.BusNames()
+    endings = _endings(len(specs), *active.NodeOrder())
+    return [spec.partition(".")[0].lower() + endings[at] for at, spec in enumerate(specs)]
+
+
+@cache
+def _endings(terminals: int, *nodes: int) -> list[str]:
+    return ["".join(f".{node}" for node in own) for own in np.reshape(nodes, (terminals, -1))]
 
 
 def _opened(dss: Engine) -> tuple[tuple[int, int], ...]:
@@ -136,7 +142,7 @@ def _as_solved(dss: Engine, element: Element) -> Captured:
         facts |= {key: float(value(key)) for key in ("pu", "angle", "basekv")}
         element = element.having(bus1=buses[0], bus2=buses[1])
     elif element.kind == "autotrans":
-        facts |= _nameplate(dss) | {"kv": numbers(value("kvs")), "tap": numbers(value("taps"))}
+        facts |= _nameplate(value) | {"kv": numbers(value("kvs")), "tap": numbers(value("taps"))}
         facts |= {"kva": numbers(value("kvas")), "%r": numbers(value("%rs")), "shift": 0.0}
         element = element.having(taps=value("taps").strip("[], "))
     elif element.kind in stored.BRANCHES:
@@ -163,36 +169,44 @@ def numbers(text: str) -> list[float]:
     return [float(number) for number in re.findall(r"[^\s,\[\]()|]+", text)]
 
 
-def _nameplate(dss: Engine) -> dict[str, Any]:
-    value = dss.Properties.Value
+def _nameplate(value: Callable[[str], str]) -> dict[str, Any]:
     facts = {key: float(value(key)) for key in ("%noloadloss", "%imag", "normhkva")}
     return facts | {"xsc": numbers(value("xscarray"))}
 
 
 def transformers(dss: Engine, saved: dict[str, Element]) -> Iterator[Captured]:
     unit, value = dss.Transformers, dss.Properties.Value
+    getters = [getattr(unit, name) for name in ("IsDelta", "kV", "kVA", "Tap", *_WINDING_KEYS)]
+
+    def winding(number: int) -> tuple[float, ...]:
+        unit.Wdg(number)
+        return tuple([get() for get in getters])
+
+    design = cache(_design)  # service transformers are often alike
     for _ in unit:
         name, buses, phases = unit.Name().lower(), _buses(dss), dss.CktElement.NumPhases()
-        given = saved[f"transformer.{name}"]
-        facts: dict[str, Any] = _nameplate(dss)
-        facts |= {"buses": buses, "phases": phases, **_reliability(dss, given)}
-        properties: list[tuple[str, object]] = [("phases", phases), ("windings", len(buses))]
-        windings = []
-        for number, bus in enumerate(buses, 1):
-            unit.Wdg(number)
-            winding = {"conn": "delta" if unit.IsDelta() else "wye", "kv": unit.kV()}
-            winding |= {"kva": unit.kVA(), "tap": unit.Tap(), "%r": float(value("%r"))}
-            windings.append(winding)
-            rest = unit.Rneut(), unit.Xneut(), unit.MaxTap(), unit.MinTap(), unit.NumTaps()
-            properties += [("wdg", number), ("bus", bus), *winding.items()]
-            properties += zip(_WINDING_KEYS, rest, strict=True)
-        facts |= {key: [winding[key] for winding in windings] for key in windings[0]}
-        facts["shift"] = 30.0 if value("leadlag").lower() in ("lag", "ansi") else -30.0
-        # Setting one winding's rating sets the others', so they are set once more together.
-        properties.append(("kvas", " ".join(map(str, facts["kva"]))))
-        properties += [(key, value(key).strip("[], ")) for key in _TRANSFORMER_KEYS]
-        text = tuple((key, str(setting)) for key, setting in properties)
-        yield Captured(Element("transformer", name, text, _opened(dss)), facts)
+        windings = tuple(map(winding, range(1, len(buses) + 1)))
+        facts, by_winding, whole = design(windings, *map(value, ("%rs", *_TRANSFORMER_KEYS)))
+        properties = [("phases", str(phases)), ("windings", str(len(buses)))]
+        for number, (bus, own) in enumerate(zip(buses, by_winding, strict=True), 1):
+            properties += [("wdg", str(number)), ("bus", bus), *own]
+        given = _reliability(dss, saved[f"transformer.{name}"])
+        element = Element("transformer", name, (*properties, *whole), _opened(dss))
+        yield Captured(element, {**facts, "buses": buses, "phases": phases, **given})
+
+
+def _design(windings: tuple[tuple[float, ...], ...], resistances: str, *values: str) -> tuple:
+    """Return a transformer's facts, the properties of each winding, and those of the whole."""
+    whole = {key: text.strip("[], ") for key, text in zip(_TRANSFORMER_KEYS, values, strict=True)}
+    delta, kv, kva, tap, *rest = zip(*windings, strict=True)
+    columns: dict[str, Any] = {"conn": ["delta" if own else "wye" for own in delta]}
+    columns |= {"kv": kv, "kva": kva, "tap": tap, "%r": numbers(resistances)}
+    columns |= zip(map(str.lower, _WINDING_KEYS), rest, strict=True)
+    by_winding = [[(key, str(own[k])) for key, own in columns.items()] for k in range(len(kv))]
+    facts = columns | _nameplate(whole.__getitem__)
+    facts["shift"] = 30.0 if whole["leadlag"].lower() in ("lag", "ansi") else -30.0
+    # Setting one winding's rating sets the others', so they are set once more together.
+    return facts, by_winding, (("kvas", " ".join(map(str, kva))), *whole.items())
 
 
 def _reliability(dss: Engine, given: Element) -> dict[str, float]:
@@ -300,9 +314,10 @@ def loads(dss: Engine, saved: dict[str, Element]) -> Iterator[Captured]:
         kw, kvar = (float(f"{part:.12g}") + 0.0 for part in (kva.real, kva.imag))
         if load.Model() in _FIXED_REACTIVE_MODELS:
             kvar = load.kvar()
-        kept = [pair for pair in given.properties if pair[0] in (*_LOAD_KEYS, "rneut", "xneut")]
-        properties = (("phases", str(phases)), ("bus1", bus), *kept, ("status", "fixed"))
-        element = Element("load", given.name, properties, _opened(dss)).having(kw=kw, kvar=kvar)
+        kept = [pair for pair in given.properties if pair[0] in _LOAD_KEYS]
+        power = ("status", "fixed"), ("kw", str(kw)), ("kvar", str(kvar))
+        properties = (("phases", str(phases)), ("bus1", bus), *kept, *power)
+        element = Element("load", given.name, properties, _opened(dss))
         facts = {"buses": [bus], "kva": complex(kw, kvar), "model": load.Model()}
         facts["scaling"] = multiplier if multiplier and not load.Status() else 1.0
         if given.get("numcust"):

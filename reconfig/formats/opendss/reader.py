@@ -44,7 +44,7 @@ def read_dss(path: Path, coordinates: Path | None = None) -> pp.pandapowerNet:
         if coordinates:
             dss.Text.Command(f'BusCoords "{coordinates}"')
         options = _options(dss, notes)
-        solved = engine.solve(dss)
+        solved = engine.settle(dss)
         loss_kw = dss.Circuit.Losses()[0] / 1e3 if solved else None
         tolerance = dss.Solution.Convergence() if solved else TOLERANCES[0]
         frequency_hz, saved = dss.Solution.Frequency(), capture.saved_elements(dss)

@@ -59,7 +59,10 @@ class Element(NamedTuple):
         return f"{self.kind}.{self.name}"
 
     def get(self, name: str, default: str = "") -> str:
-        return next((value for key, value in reversed(self.properties) if key == name), default)
+        for key, value in reversed(self.properties):
+            if key == name:
+                return value
+        return default
 
     def having(self, **values: object) -> "Element":
         kept = tuple(pair for pair in self.properties if pair[0] not in values)
@@ -93,10 +96,10 @@ class Description(NamedTuple):
 
 def store(net: "pandapowerNet", description: Description) -> None:
     content = description._asdict() | {"elements": list(description.elements.values())}
-    text = json.dumps({"format_version": FORMAT_VERSION, **content}, separators=(",", ":"))
-    net[OPENDSS] = text.replace(
-        "_module", r"\u005fmodule"
-    )  # pandapower would take it for an object
+    content = {"format_version": FORMAT_VERSION, **content}
+    text = json.dumps(content, separators=(",", ":"), check_circular=False)
+    # pandapower would take text with this word for an object.
+    net[OPENDSS] = text.replace("_module", r"\u005fmodule")
 
 
 def description_of(net: "pandapowerNet") -> Description:

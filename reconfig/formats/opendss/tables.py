@@ -180,7 +180,7 @@ def _even_out_banks(rows: dict[str, list[Row]], buses: dict[str, Bus]) -> None:
     for row in rows["trafo"]:
         if row["in_service"] and row["of"].get("phases") == "1":
             banks[frozenset(row["at"])].append(row)
-    for bank in banks.values():
+    for bank in (units for units in banks.values() if len(units) > 1):
         ways = [1 if row["at"] == bank[0]["at"] else -1 for row in bank]
         ratios = [(r["vn_lv_kv"] / r["vn_hv_kv"]) ** way for r, way in zip(bank, ways, strict=True)]
         for row, way in zip(bank, ways, strict=True):
