@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reconfig.formats.opendss.capture import Captured
-from reconfig.formats.opendss.engine import Engine
+from reconfig.formats.opendss.engine import Engine, phasors
 
 PHASE_NODES = (1, 2, 3)
 SECONDARY_KV = 1.0
@@ -22,6 +22,7 @@ class Bus(NamedTuple):
     place: tuple[float, float] | None
     volts: float  # the mean over its phases, to ground
     other_volts: float = 0.0  # the highest at its further nodes, which should be neutrals
+    phasors: tuple[complex, ...] = ()  # of its phases, in volts
 
     @property
     def vm_pu(self) -> float:
@@ -29,20 +30,20 @@ class Bus(NamedTuple):
 
 
 def read_buses(dss: Engine) -> dict[str, Bus]:
-    volts: dict[str, list[float]] = defaultdict(list)
-    others: dict[str, list[float]] = defaultdict(list)
-    for node, magnitude in zip(dss.Circuit.AllNodeNames(), dss.Circuit.AllBusVMag(), strict=True):
-        if 0 < magnitude < np.inf:
+    volts: dict[str, list[complex]] = defaultdict(list)
+    others: dict[str, list[complex]] = defaultdict(list)
+    solution = phasors(dss.Circuit.AllBusVolts()).tolist()
+    for node, voltage in zip(dss.Circuit.AllNodeNames(), solution, strict=True):
+        if 0 < abs(voltage) < np.inf:
             name, _, label = node.lower().rpartition(".")
-            (volts if int(label) in PHASE_NODES else others)[name].append(magnitude)
+            (volts if int(label) in PHASE_NODES else others)[name].append(voltage)
     buses, bus = {}, dss.Bus
     for index, name in enumerate(map(str.lower, dss.Circuit.AllBusNames())):
         dss.Circuit.SetActiveBusi(index)
         place = (bus.X(), bus.Y()) if bus.Coorddefined() else None
-        mean = sum(volts[name]) / max(len(volts[name]), 1)
-        buses[name] = Bus(
-            float(f"{bus.kVBase() * 3**0.5:.12g}"), place, mean, max(others[name], default=0.0)
-        )
+        own, other = tuple(volts[name]), max(map(abs, others[name]), default=0.0)
+        mean = sum(map(abs, own)) / max(len(own), 1)
+        buses[name] = Bus(float(f"{bus.kVBase() * 3**0.5:.12g}"), place, mean, other, own)
     return buses
 
 
@@ -70,6 +71,7 @@ def with_bases(buses: dict[str, Bus], captured: list[Captured]) -> tuple[dict[st
     it picks for a dead bus means nothing.
     """
     beside: Neighbours = defaultdict(list)
+    ties: Neighbours = defaultdict(list)
     sources, unsolved = {}, Bus(0.0, None, 0.0)
     for element, facts in captured:
         names = [spec.split(".", 1)[0] for spec in facts.get("buses", ())]
@@ -77,8 +79,9 @@ def with_bases(buses: dict[str, Bus], captured: list[Captured]) -> tuple[dict[st
             buses.setdefault(name, unsolved)
             if number:
                 rated = winding_kv(facts, number) if "xsc" in facts else 0.0
-                beside[names[0]].append((name, rated))
-                beside[name].append((names[0], rated and winding_kv(facts, 0)))
+                own = ties if element.opened else beside
+                own[names[0]].append((name, rated))
+                own[name].append((names[0], rated and winding_kv(facts, 0)))
         if element.kind == "vsource":
             sources[names[0]] = facts["basekv"] * (3**0.5 if facts["phases"] == 1 else 1)
 
@@ -92,6 +95,8 @@ def with_bases(buses: dict[str, Bus], captured: list[Captured]) -> tuple[dict[st
             known[name] = bus.base_kv if fits else rated_kv
             unfit += [] if fits else [name]
     known = _spread(sources | known, beside)
+    if len(known) < len(buses):  # a tie tells only of what has no supply of its own
+        known = _spread(known, {name: beside[name] + ties[name] for name in buses})
     usual = float(np.median(list(known.values()) or [1.0]))
     return {n: Bus(known.get(n, usual), *b[1:]) for n, b in buses.items()}, unfit
 

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reconfig.arrays import Ints
+from reconfig.errors import InputError, listing
 from reconfig.formats.opendss import stored
-from reconfig.formats.opendss.engine import Engine, admittance, phasors
+from reconfig.formats.opendss.engine import Engine, admittance, complaint, engine_error, phasors
 from reconfig.formats.opendss.stored import Element
 
 _SAVE_AS_ONE_TEXT = 8 | 16 | 32 | 64 | 128 | 512  # DSSSaveFlags
@@ -240,8 +241,15 @@ def close_lines(dss: Engine, saved: dict[str, Element]) -> dict[str, tuple[tuple
     # Only a change of frequency has every matrix computed anew, the loads' for the present hour.
     frequency_hz = dss.Solution.Frequency()
     dss.Solution.Frequency(frequency_hz + 1)
-    dss.Solution.Frequency(frequency_hz)
-    dss.Solution.BuildYMatrix(2, True)
+    dss.Text.Command(f"Set Frequency={frequency_hz}")  # a command also clears a failed solve
+    try:
+        dss.Solution.BuildYMatrix(2, True)
+    except engine_error() as error:
+        empty = [line.Name() for line in dss.Lines if not np.any([line.RMatrix(), line.XMatrix()])]
+        remedy = f"Give line {listing(empty)} some impedance." if empty else "Try it in OpenDSS."
+        raise InputError(
+            f"OpenDSS cannot build the circuit with its ties closed ({complaint(error)}). {remedy}"
+        ) from error
     return opened
 
 

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import networkx as nx
 import pandapower as pp
 
-from reconfig.errors import counted, listing
+from reconfig.errors import listing
 from reconfig.formats.notes import add_note
 from reconfig.formats.opendss import capture, edits, engine, stored, tables
-from reconfig.formats.opendss.buses import SECONDARY_KV, Bus, read_buses, split, with_bases
+from reconfig.formats.opendss.buses import Bus, read_buses, split, with_bases
 from reconfig.formats.opendss.capture import Captured
 from reconfig.formats.opendss.engine import TOLERANCES, Engine
+from reconfig.formats.opendss.limits import default_limits
 from reconfig.formats.opendss.script import run_script
 from reconfig.formats.opendss.stored import Description, Element
 
@@ -22,7 +22,6 @@ _UNMODELLED = (
     "vsconverter",
 )
 _DEVICE_TYPES = {"relay": "CB", "recloser": "CB"}
-_SERVICE_VM_MIN_PU = 0.867  # 104 V of 120
 
 
 @contextmanager
@@ -67,8 +66,13 @@ def read_dss(path: Path, coordinates: Path | None = None) -> pp.pandapowerNet:
     if faults := [name for name in elements if name.startswith("fault.")]:
         notes.append(f"The script leaves {listing(faults)} in the circuit, so it is solved too.")
     if partly := [element.name for element, facts in captured if facts.get("partly_open")]:
-        notes.append(f"Line {listing(partly)} is open on some of its phases only, and stays so.")
-    for note in (*notes, *_limit_secondaries(net, captured)):
+        notes.append(f"Line {listing(partly)} is open on some of its phases; those stay open.")
+    if locked := _locked(saved):
+        notes.append(
+            f"The script locks the SwtControl of {listing(locked)}, which does not keep a plan "
+            "from moving it. To do that, name it in locked_switches."
+        )
+    for note in (*notes, *default_limits(net, buses, captured)):
         add_note(net, note)
     return net
 
@@ -81,7 +85,10 @@ def _options(dss: Engine, notes: list[str]) -> dict[str, str]:
     if (mode := setting("mode")).lower() not in stored.STEADY_MODES:
         notes.append(f"The script ends in the mode {mode}; the circuit is solved as a snapshot.")
         dss.Text.Command("Set Mode=Snap")
-    return {name: setting(name) for name in stored.OPTIONS}
+    options = {name: setting(name) for name in stored.OPTIONS}
+    return options | {
+        "cktmodel": options["cktmodel"] or "Positive"
+    }  # the engine has no word for it
 
 
 def _capture(
@@ -127,33 +134,14 @@ def _switches(captured: list[Captured], saved: dict[str, Element]) -> dict[str, 
     return switches
 
 
+def _locked(saved: dict[str, Element]) -> list[str]:
+    controls = (element for element in saved.values() if element.kind == "swtcontrol")
+    return [own.get("switchedobj") for own in controls if own.get("lock", "no")[:1] in "yYtT"]
+
+
 def _unmodelled(saved: dict[str, Element], buses: dict[str, Bus]) -> str:
     # Three quarters of the voltage to ground is more than a floating neutral gets.
     if live := [name for name, bus in buses.items() if bus.other_volts > 433 * bus.base_kv]:
         return f"bus {listing(live)} has a phase on a node other than 1, 2 or 3"
     odd = [e.full_name for e in saved.values() if e.kind in _UNMODELLED and capture.is_enabled(e)]
     return f"{listing(odd)} has no counterpart in the model" if odd else ""
-
-
-def _limit_secondaries(net: pp.pandapowerNet, captured: list[Captured]) -> list[str]:
-    """Behind a service transformer the voltage may be lower than on the feeder."""
-    graph = nx.Graph(zip(net.line["from_bus"], net.line["to_bus"], strict=True))
-    graph.add_nodes_from(net.bus.index)
-    one_phase = {
-        e.name for e, facts in captured if e.kind == "transformer" and facts["phases"] == 1
-    }
-    kv, units = net.bus["vn_kv"], net.trafo[net.trafo["name"].isin(one_phase)]
-    served = {
-        low
-        for high, low in zip(units["hv_bus"], units["lv_bus"], strict=True)
-        if kv.iat[low] < SECONDARY_KV <= kv.iat[high]
-    }
-    secondary = [bus for part in nx.connected_components(graph) if part & served for bus in part]
-    if not secondary:
-        return []
-    net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.9, 1.1
-    net.bus.loc[secondary, "min_vm_pu"] = _SERVICE_VM_MIN_PU
-    return [
-        f"By default {counted(len(secondary), 'bus')} behind one-phase service transformers may "
-        f"fall to {_SERVICE_VM_MIN_PU} pu, and the rest to 0.9 (net.bus.min_vm_pu)."
-    ]

@@ -51,6 +51,7 @@ def balanced_network(
         for table, row in _rows(item, buses):
             rows[table].append({"in_service": not item.element.opened, **row, "of": item.element})
     _even_out_banks(rows, buses)
+    _even_out_sources(rows)
     _soften_regulators(rows, buses)
     pp.set_user_pf_options(net, max_iteration=_ITERATIONS)
 
@@ -89,6 +90,8 @@ def _rows(item: Captured, buses: dict[str, Bus]) -> Iterator[tuple[str, Row]]:
     if not at:
         return
     bus = buses[at[0]]
+    if len(at) == 2 and kind in ("line", "reactor") and _is_fixed_neutral(item):
+        return
     if kind == "line":
         if len(at) == 2:
             yield "line", {"at": at, **_line(facts, bus.base_kv)}
@@ -112,6 +115,12 @@ def _rows(item: Captured, buses: dict[str, Bus]) -> Iterator[tuple[str, Row]]:
         yield "impedance", {"at": at, "rft_pu": z_pu.real, "xft_pu": z_pu.imag, "sn_mva": 1.0}
     else:
         yield "shunt", {"at": at, **_shunt(facts, bus.base_kv)}
+
+
+def _is_fixed_neutral(item: Captured) -> bool:
+    """Such a wire supplies nothing and closes no loop, so it gets no row."""
+    phaseless = not all(split(spec)[1] for spec in item.facts["buses"])
+    return phaseless and not item.facts.get("switch") and not item.element.opened
 
 
 def _balanced(matrix: np.ndarray, facts: dict) -> tuple[complex, int]:
@@ -185,9 +194,34 @@ def _even_out_banks(rows: dict[str, list[Row]], buses: dict[str, Bus]) -> None:
         ratios = [(r["vn_lv_kv"] / r["vn_hv_kv"]) ** way for r, way in zip(bank, ways, strict=True)]
         for row, way in zip(bank, ways, strict=True):
             row["vn_lv_kv"] = row["vn_hv_kv"] * (sum(ratios) / len(bank)) ** way
+        if len(bank) == 3 and len(shifts := set(map(_unit_shift_degree, bank))) == 1:
+            for row in bank:
+                row["shift_degree"] = min(shifts)
     for row in rows["line"]:
         if frozenset(row["at"]) in banks and row["df"] < 1:  # the jumper of an open bank
             row["x_ohm_per_km"] = _OPEN_PU * buses[row["at"][0]].base_kv ** 2 / row["length_km"]
+
+
+def _unit_shift_degree(unit: Row) -> float:
+    """Return how far the low side lags in a bank of such units, up to whole phases."""
+    across = dict.fromkeys(unit["at"], 0j)
+    for bus, nodes in reversed(unit["of"].terminals()):
+        first, second = (np.exp(-2j * np.pi / 3 * n) * (1 <= n <= 3) for n in nodes)
+        across[bus] = first - second
+    high, low = (across[bus] for bus in unit["at"])
+    return float((60 - round(np.angle(high * low.conjugate(), deg=True))) % 120 - 60)
+
+
+def _even_out_sources(rows: dict[str, list[Row]]) -> None:
+    """Sources on the phases of one bus share their mean voltage."""
+    by_bus = defaultdict(list)
+    for row in rows["ext_grid"]:
+        if row["in_service"]:
+            by_bus[row["at"][0]].append(row)
+    for sources in by_bus.values():
+        mean_pu = sum(row["vm_pu"] for row in sources) / len(sources)
+        for row in sources:
+            row.update(vm_pu=mean_pu, va_degree=sources[0]["va_degree"])
 
 
 def _soften_regulators(rows: dict[str, list[Row]], buses: dict[str, Bus]) -> None:

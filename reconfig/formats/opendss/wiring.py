@@ -3,17 +3,22 @@
 import numpy as np
 from pandapower import pandapowerNet
 
-from reconfig.arrays import Flags
+from reconfig.arrays import Flags, Ints
+from reconfig.formats.opendss.neutrals import Neutrals
 from reconfig.formats.opendss.stored import Description, Element, description_of
-from reconfig.grid.tables import BUS_COLUMNS, bus_positions, filled, flags
-from reconfig.grid.topology import Topology
+from reconfig.grid.tables import BUS_COLUMNS, bus_positions, filled, flags, numbers
+from reconfig.grid.topology import Topology, components
 from reconfig.grid.wiring import Wiring
 
 _ALL = [(0, 0), (1, 1), (2, 2)]
+_ANOTHER_LEVEL = 1.25  # as a ratio of base voltages
 
 
 def read_wiring(net: pandapowerNet, topology: Topology) -> Wiring:
-    """Rows that a user has added join like phases, and new sources feed all three."""
+    """Rows that a user has added join like phases, and new sources feed all three.
+
+    A tie that could not feed what is beyond it joins nothing.
+    """
     description = description_of(net)
     buses, places = description.rows["bus"], []
     ids = {table: net[table].index.tolist() for table in set(topology.table.tolist())}
@@ -27,6 +32,7 @@ def read_wiring(net: pandapowerNet, topology: Topology) -> Wiring:
         places += [9 * edge + 3 * near + far for near, far in pairs]
     joins = np.zeros((len(topology.table), 3, 3), bool)
     joins.flat[places] = True
+    joins[_unfit_ties(net, description, topology)] = False
 
     sources, grids = np.zeros((len(net.bus), 3), bool), net.ext_grid[flags(net.ext_grid)]
     for id_, bus in zip(grids.index, bus_positions(net, grids), strict=True):
@@ -35,6 +41,32 @@ def read_wiring(net: pandapowerNet, topology: Topology) -> Wiring:
         sources[bus, [node - 1 for node in nodes if 1 <= node <= 3]] = True
     sources[topology.is_source & ~sources.any(axis=1)] = True
     return Wiring(joins, sources, _equipped(net, description))
+
+
+def _unfit_ties(net: pandapowerNet, description: Description, topology: Topology) -> list[int]:
+    """List the ties that lack the neutral, or lie between voltage levels or phase sequences."""
+    edges, kv = np.flatnonzero(topology.table == "line"), numbers(net.bus, "vn_kv")
+    name_of = dict(enumerate(description.rows.get("line", [])))
+    names = net.line.index[topology.row[edges]].map(name_of)
+    opened = ~topology.closed[edges]
+    lacking = names.isin(Neutrals(description).lacking(set(names[opened])))
+    apart = np.abs(np.log(kv[topology.tail] / kv[topology.head])) > np.log(_ANOTHER_LEVEL)
+    sequence = _sequence(net, description, topology)
+    apart |= sequence[topology.tail] * sequence[topology.head] < 0
+    return edges[lacking | (opened & apart[edges])].tolist()
+
+
+def _sequence(net: pandapowerNet, description: Description, topology: Topology) -> Ints:
+    """Return by bus 1 if its source's phases follow as numbered, -1 if the other way, or else 0."""
+    closed, grids = topology.closed, net.ext_grid[flags(net.ext_grid)]
+    part = components(len(net.bus), topology.tail[closed], topology.head[closed])
+    sequence = np.zeros(len(net.bus), np.int64)
+    for id_, bus in zip(grids.index, bus_positions(net, grids), strict=True):
+        source = _element(description, "ext_grid", id_)
+        if source and len(nodes := source.terminals()[0][1]) == 3:
+            negative = source.get("sequence").lower().startswith("n")
+            sequence[part[bus]] = 1 if negative != ((nodes[1] - nodes[0]) % 3 == 1) else -1
+    return sequence[part]
 
 
 def _equipped(net: pandapowerNet, description: Description) -> Flags:

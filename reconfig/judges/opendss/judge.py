@@ -24,11 +24,16 @@ from reconfig.grid.topology import SIDES, read_topology
 from reconfig.grid.wiring import Wiring, live_phases, needed_phases, traced_phases
 from reconfig.judges.opendss.matrices import Matrices, phase_network, read_matrices
 from reconfig.judges.opendss.results import ResultMap, fill_results, read_layout
+from reconfig.judges.opendss.service import Service
 from reconfig.judges.opendss.simulation import FIXED, RUN, Positions, Simulation
 from reconfig.judges.verdict import Verdict
 
 _DARK_PU = 0.1  # as behind a relay that has tripped
 _HELD = "Generators, PV systems and storage are held at their solved power."
+_HALF_FED = (
+    "Bus {} lacks a phase or its neutral and counts as without supply, but it is still connected "
+    "and live."
+)
 _HUNTING = (
     "The circuit's controls never come to rest as found, so taps and capacitors are held where the "
     "script leaves them."
@@ -71,10 +76,18 @@ class OpenDSSJudge:
         self._notes: tuple[str, ...] = ()
         if self._solve([], None) is not None:
             simulation.as_found = simulation.settings()
-        elif self._solve([], None, FIXED) is not None:
+        elif self._solve([], None, FIXED) is not None or self._solves_without_controls():
             controls, self._notes = FIXED if controls == RUN else controls, (_HUNTING,)
         self.controls = controls
         self._layout: ResultMap = read_layout(simulation, net)
+        self._service = Service(simulation, self._layout, bus_row)
+        self._notes += tuple(self._service.notes(live_phases(self._topology, self._wiring)))
+
+    def _solves_without_controls(self) -> bool:
+        acted, self._simulation.others_act = self._simulation.others_act, False
+        solved = acted and self._solve([], None, FIXED) is not None
+        self._simulation.others_act = acted and not solved
+        return solved
 
     def verdict(self, changes: Collection[Change], step: int | None = None) -> Verdict:
         live = self._solve(changes, step)
@@ -184,9 +197,10 @@ class OpenDSSJudge:
 
     def _read(self, live: Flags) -> Verdict:
         net, layout, dss = self._net, self._layout, self._simulation.dss
-        vm = np.abs(self._by_phase(live))
-        lowest, highest = np.fmin.reduce(vm, axis=1), np.fmax.reduce(vm, axis=1)
-        dark = ~self._reached | (np.isnan(vm) & self._needed).any(axis=1)
+        voltage = self._by_phase(live)
+        lowest, highest = self._service.extremes_pu(voltage)
+        dark = ~self._reached | (np.isnan(voltage) & self._needed).any(axis=1)
+        dark[self._service.without_neutral()] = True
         percent = np.append(dss.PDElements.AllPctNorm(), 0.0)
         loading = {table: percent[layout.rated[table]] for table in RATED_TABLES}
 
@@ -203,6 +217,8 @@ class OpenDSSJudge:
         notes = self._notes + (_HELD,) * self._held
         if tripped := self._simulation.tripped:
             notes += (f"The circuit's protection opens {listing(tripped)}.",)
+        elif (half_fed := dark & self._reached).any():
+            notes += (_HALF_FED.format(listing(net.bus["name"][half_fed])),)
         return Verdict(
             losses_kw,
             Figures(lowest, highest, loading),

@@ -84,7 +84,7 @@ def read_matrices(
         if element.kind == "line":
             dss.Circuit.SetActiveElement(name)
             matrices.append(_matrix(dss, element))
-    foreign = (*stored.GENERATION, *stored.CONTROLS) if acting else stored.GENERATION
+    foreign = (*stored.GENERATION, *(stored.CONTROLS if acting else stored.PROTECTION))
     complete = not any(element.kind in foreign for element in description.elements.values())
     draws = [draw for draw in draws if draw.near != draw.far]
     return Matrices(volts[1:], injected[1:], matrices, draws, complete)

@@ -38,6 +38,11 @@ class Simulation:
         elements = description.elements.values()
         self._protected = description.protected
         self.stopped: list[str] = []  # controls
+        kinds = {element.kind for element in elements}
+        # Inverters and protection go on acting while taps and capacitors are held.
+        self.others_act = not kinds.isdisjoint((*stored.DISPATCHERS, *stored.PROTECTION))
+        self._dispatches = not kinds.isdisjoint(("storagecontroller", "gendispatcher"))
+        self._steppers = [e.full_name for e in elements if e.kind in ("regcontrol", "capcontrol")]
         self._build()
         self._control_mode = self.dss.Solution.ControlMode()
         self.taps = {
@@ -47,6 +52,11 @@ class Simulation:
                 for control in self.dss.RegControls
             ]
         }
+        self._reversible = [
+            (f"{self._tapped_kind(name)}.{name}", control.Winding())
+            for control in self.dss.RegControls
+            if control.IsReversible() and (name := control.Transformer().lower())
+        ]
         self.capacitors = [element.full_name for element in elements if element.kind == "capacitor"]
         self.scripted = self.as_found = self.settings()
         self.tripped: list[str] = []
@@ -61,7 +71,7 @@ class Simulation:
         self._open = np.zeros((len(self.lines), 2), bool)
         self._idle: set[str] = set()
         self._powers_kva: dict[str, complex] = {}
-        self._spoilt = False
+        self._spoilt, self._stepping = False, True
 
     def controls_of(self, names: Collection[str]) -> list[str]:
         """Return the controls that move some transformers and capacitors."""
@@ -171,13 +181,29 @@ class Simulation:
                 dss.Loads.kW(kva.real)
                 dss.Loads.kvar(kva.imag)
         self._powers_kva |= powers_kva
-        dss.Solution.ControlMode(self._control_mode if controls == RUN else -1)
+        self._let_act(controls == RUN)
         guarded = self._opened(self._protected)
         solved = engine.solve(dss, self.description.tolerance)
         self.tripped = sorted(self._opened(self._protected) - guarded)
-        # Neither a diverged solution nor a tripped relay may reach the next state.
-        self._spoilt = not solved or bool(self.tripped)
+        # Nothing that a solution or a control remembers may reach the next state.
+        self._spoilt = not solved or bool(self.tripped) or self._dispatches or self._has_reversed()
         return solved
+
+    def _let_act(self, stepping: bool) -> None:
+        self.dss.Solution.ControlMode(self._control_mode if stepping or self.others_act else -1)
+        if stepping != self._stepping and (stepping or self.others_act):
+            self._stepping = stepping
+            for name in self._steppers:
+                if name not in self.stopped:
+                    self.dss.Text.Command(f'Edit "{name}" enabled={"yes" if stepping else "no"}')
+
+    def _has_reversed(self) -> bool:
+        """Tell whether power enters a reversible regulator at the winding that it watches."""
+        for name, winding in self._reversible:
+            self.dss.Circuit.SetActiveElement(name)
+            if self.dss.CktElement.TotalPowers()[2 * winding - 2] > 0:
+                return True
+        return False
 
     def _opened(self, names: set[str]) -> set[str]:
         def is_open(name: str) -> bool:
@@ -186,6 +212,10 @@ class Simulation:
             return any(active.IsOpen(k + 1, 0) for k in range(active.NumTerminals()))
 
         return set(filter(is_open, names & self.description.elements.keys()))
+
+    @property
+    def open_lines(self) -> set[str]:
+        return {self.lines[line] for line in np.flatnonzero(self._open.any(axis=1)).tolist()}
 
     def volts(self) -> Phasors:
         """Return the solution in the order of the engine's nodes."""
