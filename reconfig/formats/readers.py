@@ -109,14 +109,16 @@ def _read_matlab(
 ) -> "pandapowerNet":
     """Read a MATPOWER case, or else the matrices of a script or MAT-file as tables."""
     from reconfig.formats.matpower import read_m, read_mat
+    from reconfig.formats.matpower.case import ShiftedColumns
     from reconfig.formats.matpower.mat import holds_only_matrices
 
     if holds_only_matrices(content) if text is None else not _is_matpower(text):
         return _read_tables(content, files, options)
     try:
         net = read_mat(content, options.vn_kv) if text is None else read_m(text, options.vn_kv)
-    except InputError:
-        if options.columns:  # Its matrices have MATPOWER's names, and columns of their own.
+    except InputError as error:
+        if options.columns or isinstance(error, ShiftedColumns):
+            # Its matrices have MATPOWER's names, and columns of their own.
             return _read_tables(content, files, options)
         raise
     return note_unused(net, options, "vn_kv", *([] if text is None else ["encoding"]))

@@ -143,3 +143,28 @@ def test_the_unit_of_impedances_is_asked_for_beside_loads_in_megawatts(tmp_path)
     table = [(*row[:4], row[4] / 1e3, row[5] / 1e3) for row in ROWS]
     path = write(tmp_path, "a.csv", text(table, "From,To,R,X,P (MW),Q (Mvar)"))
     assert proposed(path)["impedance_unit"] == "UNIT"
+
+
+def test_a_case_whose_branches_are_numbered_is_read_as_tables(tmp_path):
+    buses = [(b, 1 + 2 * (b == 1), p, q, 0, 0, 1, 1, 0, 10, 1, 1.1, 0.9) for b, p, q in BUS_ROWS]
+    branches = [(*line[:4], *[0] * 6, line[4]) for line in LINES]
+    case = (
+        f"mpc.baseMVA = 10;\nmpc.bus = {matrix(buses)}mpc.gen = [1 0 0 9 -9 1 10 1];\n"
+        f"mpc.branch = {numbered(branches)}"
+    )
+    path = write(tmp_path, "a.m", case)
+    assert electrical(load(path, **proposed(path))) == FEEDER
+
+
+def test_a_matrix_of_generators_holds_no_loads(tmp_path):
+    feeder = f"% From To R X P Q Status\nds.branch = {matrix(ROWS)}"
+    script = f"{feeder}% Bus P Q\nds.gen = {matrix([(3, 50, 20), (5, 70, 30)])}"
+    net = load(write(tmp_path, "a.m", script), **UNITS)
+    assert electrical(net) == FEEDER
+    assert net.sgen.set_index("bus").p_mw.round(3).to_dict() == {3: 0.05, 5: 0.07}
+    assert "ds.gen adds generation" in notes(net)
+
+
+def test_a_statement_that_changes_a_matrix_is_quoted(tmp_path):
+    path = write(tmp_path, "a.m", f"{BRANCHES}{BUSES}bd(:, 3) = bd(:, 2) / 2;\nv(1) = 1;\n")
+    assert "Check 'bd(:, 3) = bd(:, 2) / 2'." in notes(load(path, **proposed(path)))

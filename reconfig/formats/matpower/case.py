@@ -20,6 +20,10 @@ _MUST_BE_FINITE = {
 PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
 
 
+class ShiftedColumns(InputError):
+    """The matrices have MATPOWER's names, and columns of their own."""
+
+
 class MatpowerCase(NamedTuple):
     """Rows are indexed by their position, from 0."""
 
@@ -42,6 +46,12 @@ def checked_case(fields: dict[str, Any]) -> MatpowerCase:
     bus, gen, branch = (_table(name, fields[name]) for name in _COLUMNS)
     if bus.empty:
         raise InputError("mpc.bus is empty. Give it a row for each bus.")
+
+    if branch.r.nunique() > max(3, len(branch) / 2) and branch.r.isin(bus.number).all():
+        raise ShiftedColumns(
+            "Column 3 of mpc.branch holds buses, where a case has R. Delete the column that "
+            "stands before the ends."
+        )
 
     whole = (bus.number % 1 == 0) & bus.number.between(0, 2**53)
     _refuse("bus", ~whole, "the bus number is not a whole number from 0")

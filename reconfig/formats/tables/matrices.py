@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from reconfig.errors import InputError
+from reconfig.errors import InputError, listing
 from reconfig.formats.matpower.interpreter import run
 from reconfig.formats.matpower.tokens import without_block_comments
 from reconfig.formats.tables.cells import Cell, Row, tidy
@@ -19,6 +19,7 @@ _LITERAL = re.compile(r"(?<![\w.])([A-Za-z][\w.]*+)\s*+=\s*+(\[[^\[\]]*+\]'?)")
 _ROWS_OF_NUMBERS = re.compile(r"\[(\s*+[-+.\d][^\n]*+\n){3}")
 _ASSIGNMENT = re.compile(r"(?m)^[ \t]*+([A-Za-z]\w*+)[ \t]*+=[-+*/^\w.() \t]++(?=[;%\n]|$)")
 _TARGET = re.compile(r"(?<![\w.])([A-Za-z]\w*+)[ \t]*+(?:\([^()=\n]*+\)[ \t]*+)?=(?!=)")
+_CHANGE = re.compile(r"(?m)^[ \t]*+([A-Za-z][\w.]*+)\([^=\n]*+=(?!=)[^;\n]*")
 _BRACKETS = str.maketrans("[]", "  ")
 _FEWEST_ROWS = 3
 _UNIT = r"[(\[][^()\[\]]{0,20}[)\]]"
@@ -51,9 +52,11 @@ def script_sheets(name: str, text: str, notes: list[str]) -> list[Sheet]:
                 raise
         matrices.append((literal[1], matrix, comments))
     if re.search(r"[\])] *[*/]|\) *=", _LITERAL.sub("]", code)):
+        read = {variable for variable, matrix, _ in matrices if np.size(matrix) > _FEWEST_ROWS}
+        changes = [repr(m[0].strip()[:80]) for m in _CHANGE.finditer(code) if m[1] in read]
         notes.append(
             f"The matrices of {name} are read as they are written; its other statements, which "
-            "may scale or change them, are not run."
+            "may scale or change them, are not run." + f" Check {listing(changes)}." * bool(changes)
         )
     return _sheets(name, matrices)
 

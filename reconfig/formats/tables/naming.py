@@ -98,7 +98,8 @@ def _fits(names: list[str], block: Block) -> bool:
     # A list of buses does not go over branches of the same width.
     keys = as_ids(block.cells(positions[header.of("bus", "id", "name")[0].position]))
     ends = not block.is_of_loads and find_ends({at: block.cells(at) for at in positions[:3]})
-    return bool(keys) and not (ends and len(block.data) > 4 and len(names) > 3)
+    is_network = ends and all(len(set(block.cells(at))) > 3 for at in ends)  # and no type codes
+    return bool(keys) and not (is_network and len(block.data) > 4 and len(names) > 3)
 
 
 def _places(names: list[str], block: Block) -> list[int] | None:

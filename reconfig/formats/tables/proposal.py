@@ -139,9 +139,11 @@ def _branches(block: Block) -> Guess:
             guess[at] = "kv"
     if not any(quantity in ("closed", "open", "in_service") for quantity in guess.values()):
         guess |= _state(block, guess)
-    if "r" not in guess.values() and not header.has_ends:
-        return {}
-    return guess
+    if header.has_ends:
+        return guess
+    # The numbers and type codes of a few buses may form a star, beside limits that never vary.
+    kinds = {quantity: len(set(block.cells(at))) for at, quantity in guess.items()}
+    return {} if "r" not in kinds or (kinds["r"] == 1 and kinds["from"] <= 3) else guess
 
 
 def _state(block: Block, guess: Guess) -> Guess:

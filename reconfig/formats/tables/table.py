@@ -23,6 +23,9 @@ _TOTAL = re.compile(
     r"(grand ?|sub-?)?(totals?|sum|summe|gesamt|somme|合计|总计|\N{GREEK SMALL LETTER SIGMA})\b",
     re.I,
 )
+_GENERATORS = re.compile(
+    r"(matrix (\w+\.)*|sheet ')(s?gens?|generators?|generation|dgs?|pvs?)([ _]?data)?'?$", re.I
+)
 _RULE = re.compile(r"[-=:+_ ]*|-99+(\.0)?")  # or the mark that ends a list
 # Of several such columns the first counts, and no result depends on which.
 _LABELS = ("id", "name", "kind", "east", "north")
@@ -78,6 +81,7 @@ def find_tables(sheet: Sheet, *, of_ties: bool = False) -> list[Table]:
         if header and header.is_branch and not header.has_ends:
             header = _with_ends(header, sheet.rows[position:])
         if header:
+            header = _as_generation(header) if _GENERATORS.search(sheet.name) else header
             if not tables or tables[-1].header.columns != header.columns:
                 tables.append(Table(sheet, header, among_ties))
         elif is_tie_heading(row, sheet):
@@ -89,6 +93,15 @@ def find_tables(sheet: Sheet, *, of_ties: bool = False) -> list[Table]:
     for table in tables:
         _check_widths(table)
     return [table for table in tables if table.rows]
+
+
+def _as_generation(header: Header) -> Header:
+    """In a matrix or on a sheet that is named for generators, P and Q are theirs."""
+    if header.is_branch or header.has("pg"):
+        return header
+    theirs = {"p": "pg", "q": "qg"}
+    columns = (c._replace(quantity=theirs.get(c.quantity, c.quantity)) for c in header.columns)
+    return header._replace(columns=tuple(columns))
 
 
 def _with_ends(header: Header, below: list[Row]) -> Header | None:
