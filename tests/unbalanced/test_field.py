@@ -24,6 +24,11 @@ def noted(result, words):
     return any(words in note for note in result.notes)
 
 
+def replayed(truth, result, folder):
+    (plan := folder / "plan.dss").write_text(result.files()["plan.dss"])
+    return truth.solve(then=[f'Redirect "{plan}"'])
+
+
 def four_wires(tie_wires, tie_open=True, jumper=""):
     """A low-voltage network whose loads are between a phase and a neutral of its own."""
 
@@ -174,10 +179,10 @@ def test_inverters_go_on_acting_while_taps_are_fixed(circuit, tmp_path):
     )
     net, truth = circuit(two_feeders(REGULATOR, inverter))
     result = solve(net, controls="fixed")
-    result.save(tmp_path / "study")
-    replayed = truth.solve(then=[f'Redirect "{tmp_path / "study" / "plan.dss"}"'])
     assert moves(result) == TRANSFER
-    assert result.loss_after_kw == pytest.approx(replayed.loss_kw, rel=5e-3)
+    assert result.loss_after_kw == pytest.approx(
+        replayed(truth, result, tmp_path).loss_kw, rel=5e-3
+    )
 
 
 def test_a_regulator_does_not_remember_that_it_ran_backwards(circuit):
@@ -237,3 +242,36 @@ def test_a_disabled_tie_without_impedance_is_named(circuit):
 def test_a_locked_switch_control_is_named(circuit):
     net, _ = circuit(two_feeders("New SwtControl.s switchedobj=line.sw lock=yes\n"))
     assert noted(solve(net), "locks the SwtControl of Line.sw")
+
+
+@pytest.mark.parametrize("nf_per_km", [0, 1])
+def test_a_stray_line_that_touches_nothing_does_no_harm(circuit, nf_per_km):
+    stray = f"New Line.stray bus1=p bus2=q r1=0.5 x1=0.1 r0=0.5 x0=0.1 c1={nf_per_km} "
+    expected_kw = circuit(two_feeders())[1].solve(TRANSFER).loss_kw
+    net, _ = circuit(two_feeders(f"{stray} c0={nf_per_km} length=0.0005\n"))
+    assert solve(net).loss_after_kw == pytest.approx(expected_kw, rel=1e-4)
+
+
+def test_a_tie_that_its_recloser_holds_open_can_be_closed(circuit):
+    net, truth = circuit(
+        two_feeders("New Recloser.r monitoredobj=line.tie state=open\n", opened=())
+    )
+    net.switch["closed"] = net.switch["name"] != "sw"
+    assert solve(net).loss_before_kw == pytest.approx(truth.solve(TRANSFER).loss_kw, rel=1e-4)
+
+
+def test_the_plan_script_does_not_let_edited_loads_grow_again(circuit, tmp_path):
+    net, truth = circuit(two_feeders(then="Set Year=5 %Growth=4\n"))
+    net.load["scaling"] = 1.2
+    result = solve(net)
+    assert result.loss_after_kw == pytest.approx(
+        replayed(truth, result, tmp_path).loss_kw, rel=1e-4
+    )
+
+
+def test_the_plan_script_cuts_off_generation_in_a_faulted_section(circuit, tmp_path):
+    net, truth = circuit(two_feeders("New Generator.g bus1=a1 kv=12.47 kw=900\n"))
+    result = solve(net, faulted_lines=["a12"])
+    solution = replayed(truth, result, tmp_path)
+    assert solution.vm_pu["a2.1"] < 0.01
+    assert result.loss_after_kw == pytest.approx(solution.loss_kw, rel=1e-4)

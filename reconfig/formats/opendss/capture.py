@@ -22,6 +22,7 @@ _DEFINITION = re.compile(r'^(?:New|Edit) "([^".]+)\.([^"]+)"(.*)', re.MULTILINE)
 _PROPERTY = re.compile(r"""([^\s=]+)=(?:\[([^\]]*)\]|\(([^)]*)\)(?!\S)|"([^"]*)"|(\S*))""")
 _STILL_WANTED = re.compile(" (?:FaultRate|[pP]ctPerm|Repair|Enabled|ENABLED)=")
 _SHAPES = ("daily", "yearly", "duty", "tdaily", "tyearly", "tduty")
+_POSITIONS = ("state", "normal")
 _SHAPE_VALUES = {"loadshape": ("mult", "qmult"), "tshape": ("temp",), "priceshape": ("price",)}
 _LOAD_KEYS = {
     *("conn", "kv", "model", "vminpu", "vmaxpu", "vlowpu", "cvrwatts", "cvrvars", "zipv"),
@@ -87,10 +88,12 @@ def others(dss: Engine, saved: dict[str, Element], timed: bool) -> Iterator[Capt
             continue
         if not is_enabled(element):
             continue
+        # What a device has opened says so itself. Built again, the device would open it anew.
+        dropped = _POSITIONS if kind in stored.PROTECTION else () if timed else _SHAPES
         properties = tuple(
             (key, value)
             for key, value in element.properties
-            if not stored.BARRED.fullmatch(key) and (timed or key not in _SHAPES)
+            if not stored.BARRED.fullmatch(key) and key not in dropped
         )
         element = element._replace(properties=properties)
         if kind in stored.CONTROLS:

@@ -1,7 +1,10 @@
 """Whether a stored circuit, built again, is the one that its script made."""
 
+from collections.abc import Iterator
 from functools import lru_cache
+from itertools import pairwise
 
+import networkx as nx
 import numpy as np
 from pandapower import pandapowerNet
 
@@ -34,14 +37,33 @@ def _must_hold_generation(text: str) -> bool:
     )
 
 
+def _open(description: Description) -> Iterator[tuple[str, int]]:
+    """Yield the open ends of lines. A dead island has no solution, so its lines count as open."""
+    graph, fed, lines = nx.Graph(), set(), []
+    for element in description.elements.values():
+        buses = [bus for bus, _ in element.terminals()]
+        if element.kind == "autotrans":  # as the script has it, maybe with all in one property
+            buses += [
+                spec.strip().split(".")[0] for spec in element.get("buses").lower().split(",")
+            ]
+        if element.kind == "line":
+            lines.append((element, buses))
+        if element.kind in stored.BRANCHES and not element.opened:
+            graph.add_edges_from(pairwise(buses))
+        elif element.kind in (*stored.SOURCES, *stored.GENERATION):
+            fed.update(buses)
+    dead = {bus for part in nx.connected_components(graph) if not part & fed for bus in part}
+    for line, buses in lines:
+        for terminal in (1, 2) if dead.issuperset(buses) else edits.open_terminals(line):
+            yield line.full_name, terminal
+
+
 def _difference(description: Description) -> str:
     if (expected_kw := description.loss_kw) is None:
         return ""
     with engine.borrowed() as dss:
         stored.build(dss, description)
-        for line in description.elements.values():
-            for terminal in edits.open_terminals(line) if line.kind == "line" else ():
-                dss.Text.Command(f'Open "{line.full_name}" {terminal}')
+        dss.Text.Commands([f'Open "{name}" {terminal}' for name, terminal in _open(description)])
         solved = engine.solve(dss, description.tolerance)
         loss_kw = dss.Circuit.Losses()[0] / 1e3 if solved else np.nan
     if abs(loss_kw - expected_kw) <= _AGREEMENT * abs(expected_kw) + 1e-5:

@@ -11,10 +11,12 @@ from reconfig.arrays import Flags
 from reconfig.errors import InputError
 from reconfig.formats.opendss import edits
 from reconfig.formats.opendss.stored import Description, assignments, description_of
-from reconfig.grid.tables import flags
+from reconfig.grid.tables import bus_positions, flags
+from reconfig.grid.topology import read_topology
 
 STOPPED = "reconfig_opendss_stopped"  # the controls that a plan has taken over
 SETTLED = "opendss_settled"  # in a solved network: by control, its winding and its setting
+_NO_GROWTH = "reconfig_none"
 _HEADER = "! Redirect this after the master file, and then solve."
 
 
@@ -57,6 +59,7 @@ def plan_script(net: pandapowerNet) -> str:
     sections = {
         "Edits to the network since it was read": _edits(net, description),
         "Switching: the final state, not an order to switch in": _switching(net, description),
+        "Generation that has no supply, and may not form an island": _cut_off(net, description),
         "Taps and capacitors, where they settle": _settings(net, description),
     }
     lines = [_HEADER]
@@ -78,6 +81,14 @@ def _switching(net: pandapowerNet, description: Description) -> Iterator[str]:
                 yield f'{"Open" if is_open else "Close"} "{line.full_name}" {terminal}'
 
 
+def _cut_off(net: pandapowerNet, description: Description) -> Iterator[str]:
+    topology, names = read_topology(net), description.rows.get("sgen", [])
+    dead = ~topology.reached(topology.closed)[bus_positions(net, net.sgen)]
+    for id_ in net.sgen.index[dead]:
+        if 0 <= id_ < len(names):
+            yield f'Edit "{names[id_]}" enabled=no'
+
+
 def _edits(net: pandapowerNet, description: Description) -> Iterator[str]:
     try:
         now = edits.edited(net)[0].elements
@@ -87,15 +98,18 @@ def _edits(net: pandapowerNet, description: Description) -> Iterator[str]:
     for name in description.elements:
         if name not in now:
             yield f'Edit "{name}" enabled=no'
+    if any(e.kind == "load" and e != description.elements.get(n) for n, e in now.items()):
+        yield f"New GrowthShape.{_NO_GROWTH} npts=1 year=[1] mult=[1]"
     for name, element in now.items():
+        steady = (("growth", _NO_GROWTH),) * (element.kind == "load")
         if (old := description.elements.get(name)) is None:
-            yield f'New "{name}" {assignments(element.properties)}'
+            yield f'New "{name}" {assignments(element.properties + steady)}'
         elif element != old:
             new = [pair for pair in element.properties if pair not in old.properties]
             if element.kind == "load":  # its power already holds every multiplier
                 new = [(key, element.get(key)) for key in ("status", "kw", "kvar")]
             if new:
-                yield f'Edit "{name}" {assignments(tuple(new))}'
+                yield f'Edit "{name}" {assignments((*new, *steady))}'
             for terminal in {terminal for terminal, _ in set(old.opened) - set(element.opened)}:
                 yield f'Close "{name}" {terminal}'
 
