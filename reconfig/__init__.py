@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from reconfig.pipeline import solve, split
     from reconfig.result import Result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["InputError", "Result", "load", "solve", "split"]
 
 _SUBPACKAGES = ("formats", "report", "studies", "transport")

@@ -79,6 +79,10 @@ def test_format_version_1_opens(tmp_path):
     assert loaded.proof == "none"
     assert np.isnan([loaded.loss_bound_kw, loaded.gap_percent]).all()
     assert [table for table in TABLES if getattr(loaded, table).empty] == ["controls"]
+    assert "model" not in loaded.settings
+    assert "From the AC power flow" in reconfig.report.report_html(loaded)
+    loaded.save(tmp_path / "again")
+    assert reconfig.Result.load(tmp_path / "again").to_json() == loaded.to_json()
 
 
 def test_a_newer_or_broken_result_is_refused(result, tmp_path):
