@@ -26,6 +26,7 @@ from reconfig.pipeline.tuning import search_with_controls
 from reconfig.radial import forest
 from reconfig.radial.stopping import stopping
 
+_SHEDDING_EFFORT = 4.0  # less than for a single fault, as every failure may need it
 _MOST_REMEMBERED = 64  # zones; the lines of one come close together in most networks
 
 
@@ -63,6 +64,7 @@ class Analysis:
         self._protection.busbars |= case.gear.busbars
         self._stages: dict[float, tuple[Prepared, Isolator]] = {}
         self._known: dict[tuple[float, frozenset[Change]], Flags] = {}
+        self.effort = 0.0  # of the restorations so far
 
     @property
     def failures(self) -> list[Fault]:
@@ -97,6 +99,9 @@ class Analysis:
             ens_mwh,
         )
 
+    def overall(self) -> Indices:
+        return self.indices(self.consequences(self.failures).by_failure)
+
     def _outage(self, fault: Fault) -> tuple[Flags, Floats]:
         """Return by bus who is interrupted, and for how many hours."""
         case, repair_h = self.case, self.data.repair_h[fault[0]][fault[1]]
@@ -123,7 +128,8 @@ class Analysis:
             if len(self._known) > _MOST_REMEMBERED:
                 del self._known[next(iter(self._known))]
             if restore:
-                self._known[key] = _left_dark(self._stage(stage_h)[0], isolated)
+                self._known[key], effort = _left_dark(self._stage(stage_h)[0], isolated)
+                self.effort += effort
             else:
                 topology = read_topology(with_changes(self.case.net, isolated.changes))
                 self._known[key] = self.case.had_supply & ~topology.reached(topology.closed)
@@ -180,23 +186,27 @@ def clearing_switches(case: Prepared) -> Flags:
     return gear.clears_faults | busbars[bus_positions(net, net.switch)] | joins
 
 
-def _left_dark(found: Prepared, isolated: Isolation) -> Flags:
-    """Restore all that the limits allow. The judge has a say only if it differs from the model."""
+def _left_dark(found: Prepared, isolated: Isolation) -> tuple[Flags, float]:
+    """Restore all that the limits allow, and return the effort too.
+
+    The judge has a say only if it differs from the model.
+    """
     case = with_fault(found, isolated)
     task = case.task
     at_most = forest.within_reach(task)
     if np.array_equal(at_most, forest.supplied(task, task.found)):
-        return case.dark_buses(task.found)
+        return case.dark_buses(task.found), 0.0
     with stopping(case.options.time_limit_s, interruptible=False) as stop:
-        searcher = Searcher(case, [nearest_radial(case)], Operations(case, stop), stop)
+        searcher = Searcher(
+            case, [nearest_radial(case)], Operations(case, stop), stop, _SHEDDING_EFFORT
+        )
         case, finalists = search_with_controls(case, searcher)
         state = finalists[0] if found.is_trusted else decide(case, searcher, finalists).state
-    return case.dark_buses(state)
+    return case.dark_buses(state), stop.effort
 
 
-def reliability_of(net: pandapowerNet, options: SolveOptions, profiles: Profiles | None) -> Indices:
-    """Return the indices of `net` under the limits and locks in `options`, with its own data."""
+def analysis_of(net: pandapowerNet, options: SolveOptions, profiles: Profiles | None) -> Analysis:
+    """Analyse `net` under the limits and locks in the options of a plan, with its own data."""
     plain = replace(options, method="auto", max_switching=None, time_limit_s=None).without_faults()
     plain = replace(plain, controls="fixed") if plain.controls == "optimise" else plain
-    analysis = Analysis(net, plain, profiles, Assumptions())
-    return analysis.indices(analysis.consequences(analysis.failures).by_failure)
+    return Analysis(net, plain, profiles, Assumptions())

@@ -17,9 +17,9 @@ from reconfig.pipeline.objectives import Losses
 from reconfig.pipeline.prepared import Prepared
 from reconfig.pipeline.reliability import (
     Indices,
+    analysis_of,
     clearing_switches,
     protected_lines,
-    reliability_of,
     switched_lines,
 )
 from reconfig.radial.circuit import State, Task, group_sums, switchable
@@ -28,7 +28,8 @@ from reconfig.radial.search import refinement, risk
 from reconfig.radial.search.ranking import WITHIN_LIMITS, Prices
 from reconfig.radial.stopping import Stop
 
-_ANALYSED_FAILURES = 1200  # summed over the finalists
+# Summed over the finalists. Where limits bind, each failure takes a search of much effort.
+_ANALYSED_FAILURES, _ANALYSIS_EFFORT = 1200, 400
 _FEWEST_ANALYSED = 2
 
 
@@ -51,6 +52,7 @@ class Interruptions(Losses):
                 f"no {'load' if self._by_energy else 'customers'}. Use another objective."
             )
         self._indices: dict[bytes, Indices] = {}
+        self._effort = 0.0
 
     def span(self, prices: Prices) -> float:
         """Of an hour without supply for all."""
@@ -68,7 +70,9 @@ class Interruptions(Losses):
             counted = cost + risk.total_risk(task.circuit.graph, model, state)
             floor = counted + (least_excess if self._fails_upstream(task, model) else 0.0)
             hopeless = ranked and floor >= min(score for score, _ in ranked)
-            if tier != WITHIN_LIMITS or (ranked and self._stop) or (hopeless and len(ranked) > 1):
+            spent = self._effort > _ANALYSIS_EFFORT and state.tobytes() not in self._indices
+            enough = len(ranked) >= _FEWEST_ANALYSED and (hopeless or spent)
+            if tier != WITHIN_LIMITS or (ranked and self._stop) or enough:
                 break
             ranked.append((cost + self._cost(prices, state), state))
             least_excess = min(least_excess, ranked[-1][0] - counted)
@@ -80,7 +84,7 @@ class Interruptions(Losses):
     def notes(self, state: State, figures: Figures) -> list[str]:
         case = self._case
         found = (
-            reliability_of(case.net, case.options, case.profiles)
+            analysis_of(case.net, case.options, case.profiles).overall()
             if case.isolation
             else self._analysed(case.task.found)
         )
@@ -103,7 +107,9 @@ class Interruptions(Losses):
             switches = case.net.switch.index[sorted(case.isolated.switches)]
             options = options.with_locks(switches, case.net.line.index[sorted(case.isolated.lines)])
             net = with_changes(case.net, case.assessor.changes(state))
-            self._indices[state.tobytes()] = reliability_of(net, options, case.profiles)
+            analysis = analysis_of(net, options, case.profiles)
+            self._indices[state.tobytes()] = analysis.overall()
+            self._effort += analysis.effort
         return self._indices[state.tobytes()]
 
     def _fails_upstream(self, task: Task, model: risk.Risk) -> bool:

@@ -31,8 +31,15 @@ def nearest_radial(case: Prepared) -> State:
 class Searcher:
     """Searches from `starts`, which are radial and supply all that can be. The nearest is first."""
 
-    def __init__(self, case: Prepared, starts: list[State], objective: Losses, stop: Stop) -> None:
-        task = case.task
+    def __init__(
+        self,
+        case: Prepared,
+        starts: list[State],
+        objective: Losses,
+        stop: Stop,
+        shedding_effort: float = restoration.SHEDDING_EFFORT,
+    ) -> None:
+        task, self._shedding_effort = case.task, shedding_effort
         self._starts, self.objective, self.stop = starts, objective, stop
         self._lit = forest.supplied(task, starts[0])
         self.restoring = not np.array_equal(self._lit, forest.supplied(task, task.found))
@@ -67,7 +74,9 @@ class Searcher:
             if not self.restoring:
                 return objective.search(task, affordable, prices)
             first = objective if objective.is_priced else Losses(case, self.stop)
-            restored = restoration.restore(task, starts, prices, first.search, self.stop)
+            restored = restoration.restore(
+                task, starts, prices, first.search, self.stop, self._shedding_effort
+            )
             if objective.is_priced:
                 return restored
             return objective.search(restoration.within(task, restored[0]), restored[:1], prices)

@@ -18,6 +18,7 @@ class Stop:
     def __init__(self, time_limit_s: float | None = None) -> None:
         self.flag = np.zeros(1, bool)
         self.status = "complete"
+        self.effort = 0.0  # spent by best-first searches: a clock that is the same on any machine
         self._start_s, self._limit_s = working_time_s(), time_limit_s or 0.0
 
     def __bool__(self) -> bool:

@@ -8,7 +8,7 @@ import pandas as pd
 from reconfig.grid.failures import has_failure_data
 from reconfig.grid.tables import bus_rows
 from reconfig.pipeline.options import SolveOptions
-from reconfig.pipeline.reliability import reliability_of
+from reconfig.pipeline.reliability import analysis_of
 from reconfig.report.columns import (
     PageColumn,
     PageTable,
@@ -192,9 +192,9 @@ def reliability(result: Result) -> PageTable | None:
     if not asked and len(result.net.line) > _MOST_ANALYSED_LINES:
         return _compared([])
     options = SolveOptions(**result.settings)
-    after = before = reliability_of(result.net, options, None)
+    after = before = analysis_of(result.net, options, None).overall()
     if len(result.switching):
-        before = reliability_of(result.net_before, options, None)
+        before = analysis_of(result.net_before, options, None).overall()
     rows = [
         (label, old, new, digits_for(old, new))
         for label, old, new in zip(_INDICES, before, after, strict=True)

@@ -25,7 +25,7 @@ from reconfig.radial.stopping import Stop
 _LOAD_PRICE = 1e4  # a unit of dark load, in units of losses
 _LOAD_IN_SPANS = 1e7  # all the dark load, in what another objective makes of a state
 _MOST_PRIORITY_STEP, _MOST_PRIORITY_FACTOR = 1e5, 1e200
-_EFFORT = 15
+SHEDDING_EFFORT = 15.0
 _LEAST_STATES = 300
 _SEEDS = 6
 
@@ -59,7 +59,7 @@ def isolated_state(task: Task) -> State:
 
 
 def restore(
-    task: Task, starts: list[State], prices: Prices, search: Search, stop: Stop
+    task: Task, starts: list[State], prices: Prices, search: Search, stop: Stop, effort: float
 ) -> list[State]:
     """Return finalists as `search` does, but leave load dark where limits demand it.
 
@@ -73,7 +73,7 @@ def restore(
         return _without_idle_operations(task, prices, whole, stop)
 
     isolated, whole = isolated_state(task), whole[:_SEEDS]
-    effort = max(_EFFORT, _LEAST_STATES * refinement.least_effort(task))
+    effort = max(effort, _LEAST_STATES * refinement.least_effort(task))
 
     finalists = refinement.explore(task, prices, [isolated, *whole], effort, stop)[0]
     if _violation(task, finalists[0]) > 0:

@@ -295,6 +295,7 @@ def explore(
     states, tier, score = bestfirst.explore(
         task, bestfirst.list_switches(task), prices, np.array(seeds), budget, stop.flag, risk
     )
+    stop.effort += len(states) * least_effort(task)
     ran_out = len(states) < budget + len(seeds) and not stop
     best = np.lexsort([score, tier])[: None if ran_out else _FINALISTS]
     usable = list(states[best[tier[best] != UNUSABLE]]) or seeds[:1]
