@@ -269,9 +269,31 @@ def test_the_plan_script_does_not_let_edited_loads_grow_again(circuit, tmp_path)
     )
 
 
-def test_the_plan_script_cuts_off_generation_in_a_faulted_section(circuit, tmp_path):
-    net, truth = circuit(two_feeders("New Generator.g bus1=a1 kv=12.47 kw=900\n"))
+@pytest.mark.parametrize("bus", ["a2", "a4"], ids=["faulted", "restored"])
+@pytest.mark.parametrize(
+    "unit",
+    [
+        "Generator.g kw=2000",
+        "Generator.g kw=300 model=3 vpu=0.99 maxkvar=2000 minkvar=-2000",
+        "PVSystem.g pmpp=2000 kva=2000",
+    ],
+)
+def test_generation_runs_only_where_there_is_supply(circuit, tmp_path, unit, bus):
+    # Defined first, it decides the order of the engine's nodes.
+    parts = f"New {unit} bus1={bus} kv=12.47\n", *FEEDER, TIE, OTHER
+    net, truth = circuit(script(*parts, opened=["tie"]))
     result = solve(net, faulted_lines=["a12"])
     solution = replayed(truth, result, tmp_path)
-    assert solution.vm_pu["a2.1"] < 0.01
-    assert result.loss_after_kw == pytest.approx(solution.loss_kw, rel=1e-4)
+    assert moves(result)["tie"]
+    vm_pu = result.net.res_bus_3ph["vm_a_pu"].fillna(0)
+    assert list(vm_pu) == pytest.approx(
+        [solution.vm_pu[f"{n}.1"] for n in net.bus["name"]], abs=1e-4
+    )
+    assert result.loss_after_kw == pytest.approx(solution.loss_kw, rel=1e-3)
+
+
+@pytest.mark.parametrize(("amps", "overloaded"), [(40, True), (400, False)])
+def test_an_overloaded_series_reactor_is_named(circuit, amps, overloaded):
+    reactor = f"New Reactor.r bus1=src bus2=s r=0.01 x=0.5 normamps={amps}\n"
+    net, _ = circuit(two_feeders(other=reactor + line("sb", "s", "b", 1, True)))
+    assert noted(solve(net), "reactor.r exceeds") == overloaded

@@ -16,6 +16,7 @@ UNSETTLED = 485  # the engine's number for controls that never come to rest
 # The last is the engine's usual one, which blurs the differences between close states.
 TOLERANCES = (1e-6, 1e-5, 1e-4)
 _KEEP_ORDERING = 2  # SparseSolverOptions: a tap that moves changes no pattern of the matrix
+_ABSURD_W = 1e13  # the engine can call a solution that has blown up converged
 _idle: list[Engine] = []  # a context is never freed, so each is used again
 
 
@@ -73,7 +74,7 @@ def solve(dss: Engine, finest: float = TOLERANCES[0]) -> bool:
             dss.Solution.SolveSnap()
         except engine_error():
             return False
-        if not np.isfinite(dss.Circuit.Losses()[0]):
+        if not abs(dss.Circuit.Losses()[0]) < _ABSURD_W:
             return False
         if dss.Solution.Converged():
             return True

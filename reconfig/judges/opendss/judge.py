@@ -150,7 +150,8 @@ class OpenDSSJudge:
         simulation = self._simulation
         if self._solve([], None, FIXED if self.controls == RUN else None) is None:
             # The loads as impedances still give a start.
-            simulation.switch(plan.open_ends(self._net, simulation.description, self._scripted))
+            ends = plan.open_ends(self._net, simulation.description, self._scripted)
+            simulation.switch(ends, simulation.idle)
             simulation.dss.Solution.SolveDirect()
         return read_matrices(simulation, self._loads, self.controls == RUN)
 
@@ -219,6 +220,8 @@ class OpenDSSJudge:
             notes += (f"The circuit's protection opens {listing(tripped)}.",)
         elif (half_fed := dark & self._reached).any():
             notes += (_HALF_FED.format(listing(net.bus["name"][half_fed])),)
+        if full := [name for name, place in self._rated_reactors if percent[place] > 100]:
+            notes += (f"{listing(full)} exceeds its NormAmps, which is no limit of the search.",)
         return Verdict(
             losses_kw,
             Figures(lowest, highest, loading),
@@ -227,6 +230,14 @@ class OpenDSSJudge:
             notes=notes,
             load_mw=(-dss.Circuit.TotalPower()[0] - losses_kw.sum()) / 1e3,
         )
+
+    @cached_property
+    def _rated_reactors(self) -> list[tuple[str, int]]:
+        """List the series elements that the script rates, with their places in the engine."""
+        elements, places = self._simulation.description.elements, self._layout.place["impedance"]
+        names = (self.rows["impedance"][id_] for id_ in self._net.impedance.index)
+        pairs = zip(names, places.tolist(), strict=True)
+        return [(name, at) for name, at in pairs if at >= 0 and elements[name].get("normamps")]
 
     @cached_property
     def _feeding(self) -> list[tuple[str, list[int]]]:

@@ -63,7 +63,7 @@ def read_matrices(
     row_of = {name: row for row, name in loads.items()}
     all_impedance = description.options.get("loadmodel", "").lower() == "admittance"
     for name, element in description.elements.items():
-        if element.kind in (*stored.CURVES, *stored.CONTROLS, "line"):
+        if element.kind in (*stored.CURVES, *stored.CONTROLS, "line") or name in simulation.idle:
             continue
         dss.Circuit.SetActiveElement(name)
         nodes = dss.CktElement.NodeRef()
@@ -78,7 +78,7 @@ def read_matrices(
             )
         else:
             draws += _generation(dss, element, nodes, volts)
-    simulation.switch(np.zeros((len(simulation.lines), 2), bool))
+    simulation.switch(np.zeros((len(simulation.lines), 2), bool), simulation.idle)
     dss.Solution.BuildYMatrix(2, False)
     for name, element in description.elements.items():
         if element.kind == "line":

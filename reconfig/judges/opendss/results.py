@@ -28,9 +28,7 @@ class ResultMap(NamedTuple):
 def read_layout(simulation: Simulation, net: pandapowerNet) -> ResultMap:
     dss, rows = simulation.dss, simulation.description.rows
     id_of = {name: id_ for id_, name in enumerate(rows["bus"])}
-    names, labels = zip(
-        *(node.lower().rsplit(".", 1) for node in dss.Circuit.YNodeOrder()), strict=True
-    )
+    names, labels = zip(*(node.lower().rsplit(".", 1) for node in simulation.nodes), strict=True)
     bus = net.bus.index.get_indexer([id_of[name] for name in names])
     branches = {name.lower(): at for at, name in enumerate(dss.PDElements.AllNames())}
     place, rated = {}, {}

@@ -2,11 +2,13 @@
 
 import weakref
 from collections.abc import Collection, Iterator, Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from reconfig.arrays import Flags, Phasors
+from reconfig.arrays import Flags, Ints, Phasors
 from reconfig.errors import InputError, listing
 from reconfig.formats.opendss import engine, stored
 from reconfig.formats.opendss.capture import numbers
@@ -69,7 +71,8 @@ class Simulation:
         for name in self.stopped:
             self.dss.Text.Command(f'Edit "{name}" enabled=no')
         self._open = np.zeros((len(self.lines), 2), bool)
-        self._idle: set[str] = set()
+        self.idle: set[str] = set()
+        self._places: Ints | None = None
         self._powers_kva: dict[str, complex] = {}
         self._spoilt, self._stepping = False, True
 
@@ -144,15 +147,30 @@ class Simulation:
             winding = self.taps[name].winding if name in self.taps else 0
             yield from setting_commands(name, winding, setting)
 
-    def switch(self, open_ends: Flags) -> None:
-        """Open the lines at `open_ends`, which are lines x 2, and close all other ends."""
-        if self._spoilt:
+    def switch(self, open_ends: Flags, idle: set[str]) -> None:
+        """Open the lines at `open_ends`, which are lines x 2, and cut the `idle` elements off."""
+        back = (own for name in self.idle - idle if (own := self.description.elements.get(name)))
+        # A generator that holds its voltage does not find its way back.
+        if self._spoilt or any(own.kind == "generator" and own.get("model") == "3" for own in back):
             self._build()
+        self._cut_off(idle)
         for line, end in np.argwhere(open_ends != self._open).tolist():
             self.dss.Circuit.SetActiveElement(self.lines[line])
             active = self.dss.CktElement
             (active.Open if open_ends[line, end] else active.Close)(end + 1, 0)
         self._open = open_ends.copy()
+
+    def _cut_off(self, idle: set[str]) -> None:
+        for name in idle ^ self.idle:
+            if name.split(".")[0] in stored.BRANCHES:
+                self.dss.Circuit.SetActiveElement(name)
+                active = self.dss.CktElement
+                for terminal in range(active.NumTerminals()):
+                    (active.Open if name in idle else active.Close)(terminal + 1, 0)
+            else:  # generation that is merely opened goes on injecting current
+                self.dss.Text.Command(f'Edit "{name}" enabled={"no" if name in idle else "yes"}')
+                self._places = None
+        self.idle = set(idle)
 
     def solve(
         self,
@@ -162,18 +180,11 @@ class Simulation:
         controls: str | Positions,
     ) -> bool:
         """Solve with the `idle` elements cut off, and some loads at `powers_kva`."""
-        self.switch(open_ends)
-        dss, commands = self.dss, []
-        for name in idle ^ self._idle:
-            dss.Circuit.SetActiveElement(name)
-            is_branch = name.split(".")[0] in stored.BRANCHES
-            for terminal in range(dss.CktElement.NumTerminals() if is_branch else 1):
-                commands.append(f'{"Open" if name in idle else "Close"} "{name}" {terminal + 1}')
-        self._idle = set(idle)
+        self.switch(open_ends, idle)
+        dss = self.dss
         wanted = self.as_found if isinstance(controls, str) else self._at(controls)
         now = self.settings()
-        commands += self.setting_commands({n: s for n, s in wanted.items() if s != now[n]})
-        for command in commands:
+        for command in self.setting_commands({n: s for n, s in wanted.items() if s != now[n]}):
             dss.Text.Command(command)
         for name, kva in powers_kva.items():
             if self._powers_kva.get(name) != kva:
@@ -217,6 +228,13 @@ class Simulation:
     def open_lines(self) -> set[str]:
         return {self.lines[line] for line in np.flatnonzero(self._open.any(axis=1)).tolist()}
 
+    @cached_property
+    def nodes(self) -> list[str]:
+        """The engine's nodes in the first state that asked for them."""
+        return list(self.dss.Circuit.YNodeOrder())
+
     def volts(self) -> Phasors:
-        """Return the solution in the order of the engine's nodes."""
-        return engine.phasors(self.dss.Circuit.YNodeVArray())
+        """Return the solution in the order of `nodes`."""
+        if self._places is None:  # the engine numbers them anew when an element is disabled
+            self._places = pd.Index(self.dss.Circuit.YNodeOrder()).get_indexer(self.nodes)
+        return np.append(engine.phasors(self.dss.Circuit.YNodeVArray()), 0)[self._places]
