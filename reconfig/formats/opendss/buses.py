@@ -74,7 +74,7 @@ def with_bases(buses: dict[str, Bus], captured: list[Captured]) -> tuple[dict[st
     ties: Neighbours = defaultdict(list)
     sources, unsolved = {}, Bus(0.0, None, 0.0)
     for element, facts in captured:
-        names = [spec.split(".", 1)[0] for spec in facts.get("buses", ())]
+        names = [spec.partition(".")[0] for spec in facts.get("buses", ())]
         for number, name in enumerate(names):
             buses.setdefault(name, unsolved)
             if number:

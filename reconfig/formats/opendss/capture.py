@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reconfig.arrays import Ints
+from reconfig.arrays import Floats, Phasors
 from reconfig.errors import InputError, listing
 from reconfig.formats.opendss import stored
 from reconfig.formats.opendss.engine import Engine, admittance, complaint, engine_error, phasors
@@ -43,14 +43,17 @@ class Captured(NamedTuple):
 
 def saved_elements(dss: Engine) -> dict[str, Element]:
     """Return every object with the properties that the script gave it, where they are wanted."""
-    elements = {}
+    elements, pair = {}, cache(_pair)  # most are said of many elements
     for kind, name, rest in _DEFINITION.findall(dss.Circuit.Save("", _SAVE_AS_ONE_TEXT)):
         restated = kind in ("Line", "Transformer") and not _STILL_WANTED.search(rest)
-        given = [] if restated else _PROPERTY.findall(rest)
-        properties = tuple([(key.lower(), "".join(value).strip(" ,")) for key, *value in given])
+        properties = () if restated else tuple(map(pair, _PROPERTY.findall(rest)))
         element = Element(kind.lower(), name.lower(), properties)
         elements[element.full_name] = element
     return elements
+
+
+def _pair(groups: tuple[str, ...]) -> tuple[str, str]:
+    return groups[0].lower(), "".join(groups[1:]).strip(" ,")
 
 
 def is_enabled(element: Element) -> bool:
@@ -186,11 +189,16 @@ def transformers(dss: Engine, saved: dict[str, Element]) -> Iterator[Captured]:
         unit.Wdg(number)
         return tuple([get() for get in getters])
 
+    @cache
+    def indices() -> list[int]:  # the engine finds a property much sooner by its number
+        names = [name.lower() for name in dss.CktElement.AllPropertyNames()]
+        return [names.index(key) + 1 for key in ("%rs", *_TRANSFORMER_KEYS)]
+
     design = cache(_design)  # service transformers are often alike
     for _ in unit:
         name, buses, phases = unit.Name().lower(), _buses(dss), dss.CktElement.NumPhases()
         windings = tuple(map(winding, range(1, len(buses) + 1)))
-        facts, by_winding, whole = design(windings, *map(value, ("%rs", *_TRANSFORMER_KEYS)))
+        facts, by_winding, whole = design(windings, *map(value, indices()))
         properties = [("phases", str(phases)), ("windings", str(len(buses)))]
         for number, (bus, own) in enumerate(zip(buses, by_winding, strict=True), 1):
             properties += [("wdg", str(number)), ("bus", bus), *own]
@@ -259,58 +267,66 @@ def close_lines(dss: Engine, saved: dict[str, Element]) -> dict[str, tuple[tuple
 def lines(
     dss: Engine, saved: dict[str, Element], opened: dict[str, tuple[tuple[int, int], ...]]
 ) -> Iterator[Captured]:
-    nf_per_siemens = 1e9 / (2 * np.pi * dss.Solution.Frequency())
-
-    @cache  # service drops are often alike
-    def electrical(values: tuple[float, ...], kept: tuple[int, ...] | None) -> tuple:
-        count = round((len(values) / 8) ** 0.5)
-        matrix = phasors(values).reshape(2 * count, -1).T
-        series = -matrix[:count, count:]
-        impedance = 1 / series if count == 1 else np.linalg.inv(series)
-        charging = 2 * (matrix[:count, :count] - series).imag
-        charging[np.abs(charging) < 1e-13 * abs(series[0, 0])] = 0  # rounding
-        if kept:
-            impedance, charging = impedance[np.ix_(kept, kept)], charging[np.ix_(kept, kept)]
-        capacitance_nf = charging * nf_per_siemens
-        parts = zip("rxc", (impedance.real, impedance.imag, capacitance_nf), strict=True)
-        return impedance, capacitance_nf, [(f"{x}matrix", _triangle(part)) for x, part in parts]
-
-    for line in dss.Lines:
-        name, buses, kept = line.Name().lower(), _buses(dss), None
-        places = opened[name]
+    read = [
+        (line.Name().lower(), _buses(dss), tuple(dss.CktElement.YPrim()), _line_facts(line))
+        for line in dss.Lines
+    ]
+    electrical = _electrical({values for _, _, values, _ in read}, dss.Solution.Frequency())
+    for name, buses, values, facts in read:
+        places, kept, own = opened[name], None, electrical[values]
         if cut := {conductor for _, conductor in places if conductor}:
             # A line with some conductors open is a line of the others.
-            kept = tuple(k for k in range(line.Phases()) if k + 1 not in cut)
+            kept = [k for k in range(len(own[0])) if k + 1 not in cut]
             places = tuple(place for place in places if not place[1]) if kept else ((1, 0),)
         if kept:
             buses = [".".join(np.array(bus.split("."))[[0, *np.add(kept, 1)]]) for bus in buses]
-        impedance, capacitance_nf, matrices = electrical(tuple(dss.CktElement.YPrim()), kept)
+            own = next(_restated(*(np.array([m])[:, kept][:, :, kept] for m in own[:2])))
+        facts["impedance"], facts["capacitance_nf"], matrices = own
         ends = ("bus1", buses[0]), ("bus2", buses[1])
-        rating = ("normamps", str(line.NormAmps()))
-        properties = (("phases", str(len(impedance))), *ends, *matrices, rating)
-        given = saved[f"line.{name}"]
-        facts = _reliability(dss, given) | {
-            "buses": buses,
-            "impedance": impedance,
-            "capacitance_nf": capacitance_nf,
-            "length": line.Length(),
-            "km_per_unit": _KM_PER_UNIT[line.Units()],
-            "normamps": line.NormAmps(),
-            "switch": line.IsSwitch(),
-            "partly_open": bool(kept),
-        }
+        rating = ("normamps", str(facts["normamps"]))
+        properties = (("phases", str(len(own[0]))), *ends, *matrices, rating)
+        if (given := saved[f"line.{name}"]).properties:
+            dss.Circuit.SetActiveElement(given.full_name)
+            facts |= _reliability(dss, given)
+        facts["buses"], facts["partly_open"] = buses, bool(kept)
         yield Captured(Element("line", name, properties, places), facts)
 
 
-def _triangle(matrix: np.ndarray) -> str:
-    pattern, places = _triangle_layout(len(matrix))
-    return pattern % tuple(matrix.take(places).tolist())
+def _line_facts(line: Any) -> dict[str, Any]:
+    return {
+        "length": line.Length(),
+        "km_per_unit": _KM_PER_UNIT[line.Units()],
+        "normamps": line.NormAmps(),
+        "switch": line.IsSwitch(),
+    }
 
 
-@cache
-def _triangle_layout(size: int) -> tuple[str, Ints]:
+def _electrical(admittances: set[tuple[float, ...]], frequency_hz: float) -> dict[tuple, tuple]:
+    """Restate lines' admittance matrices, all of one size at once."""
+    restated: dict[tuple, tuple] = {}
+    for size in set(map(len, admittances)):
+        alike, count = [own for own in admittances if len(own) == size], round((size / 8) ** 0.5)
+        matrix = np.array(alike).view(complex).reshape(-1, 2 * count, 2 * count).swapaxes(1, 2)
+        series = -matrix[:, :count, count:]
+        charging = 2 * (matrix[:, :count, :count] - series).imag
+        charging[np.abs(charging) < 1e-13 * np.abs(series[:, :1, :1])] = 0  # rounding
+        capacitance_nf = charging * (1e9 / (2 * np.pi * frequency_hz))
+        restated |= zip(alike, _restated(np.linalg.inv(series), capacitance_nf), strict=True)
+    return restated
+
+
+def _restated(impedance: Phasors, capacitance_nf: Floats) -> Iterator[tuple]:
+    """Yield each line's two matrices as lists, and its properties."""
+    size = impedance.shape[1]
     pattern = "|".join(" ".join(["%.12g"] * count) for count in range(1, size + 1))
-    return pattern, np.flatnonzero(np.tri(size))
+    row, column = np.tril_indices(size)
+    parts = {"rmatrix": impedance.real, "xmatrix": impedance.imag, "cmatrix": capacitance_nf}
+    properties = (
+        [(key, pattern % tuple(own)) for own in part[:, row, column].tolist()]
+        for key, part in parts.items()
+    )
+    by_line = zip(*properties, strict=True)
+    return zip(impedance.tolist(), capacitance_nf.tolist(), by_line, strict=True)
 
 
 def loads(dss: Engine, saved: dict[str, Element]) -> Iterator[Captured]:

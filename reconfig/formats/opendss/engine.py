@@ -15,7 +15,7 @@ Engine = Any  # an OpenDSSDirect context
 UNSETTLED = 485  # the engine's number for controls that never come to rest
 # The last is the engine's usual one, which blurs the differences between close states.
 TOLERANCES = (1e-6, 1e-5, 1e-4)
-_KEEP_ORDERING = 2  # SparseSolverOptions: a tap that moves changes no pattern of the matrix
+_KEEP_PIVOTS = 3  # SparseSolverOptions: a tap that moves changes the matrix only a little
 _ABSURD_W = 1e13  # the engine can call a solution that has blown up converged
 _idle: list[Engine] = []  # a context is never freed, so each is used again
 
@@ -83,7 +83,7 @@ def solve(dss: Engine, finest: float = TOLERANCES[0]) -> bool:
 
 def settle(dss: Engine) -> bool:
     """Solve as `solve` does, and sooner where the controls have far to go."""
-    dss.YMatrix.SolverOptions(_KEEP_ORDERING)
+    dss.YMatrix.SolverOptions(_KEEP_PIVOTS)
     solved = solve(dss)
     dss.YMatrix.SolverOptions(0)
     return solved

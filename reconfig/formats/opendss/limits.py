@@ -7,6 +7,7 @@ import pandapower as pp
 from reconfig.errors import counted, listing
 from reconfig.formats.opendss.buses import SECONDARY_KV, Bus, split
 from reconfig.formats.opendss.capture import Captured
+from reconfig.grid.topology import components
 
 _BAND_PU = (0.9, 1.1)
 _SERVICE_VM_MIN_PU = 0.867  # 104 V of 120
@@ -45,9 +46,9 @@ def _secondaries(net: pp.pandapowerNet, captured: list[Captured]) -> list[int]:
     }
     kv, units = net.bus["vn_kv"].tolist(), net.trafo[net.trafo["name"].isin(one_phase)]
     ends = zip(units["hv_bus"], units["lv_bus"], strict=True)
-    graph = nx.Graph(zip(net.line["from_bus"], net.line["to_bus"], strict=True))
-    graph.add_nodes_from(served := {lv for hv, lv in ends if kv[lv] < SECONDARY_KV <= kv[hv]})
-    return [bus for part in nx.connected_components(graph) if part & served for bus in part]
+    served = [lv for hv, lv in ends if kv[lv] < SECONDARY_KV <= kv[hv]]
+    part = components(len(kv), *net.line[["from_bus", "to_bus"]].to_numpy(np.int64).T)
+    return np.flatnonzero(np.isin(part, part[served])).tolist()
 
 
 def _off_centre(buses: dict[str, Bus], captured: list[Captured]) -> dict[str, tuple[float, float]]:

@@ -7,6 +7,8 @@ impedance does, and is full at n / 3 of that line's rating.
 import json
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
+from math import hypot
 from typing import Any
 
 import numpy as np
@@ -86,7 +88,7 @@ def _switch(id_: int, line: Row, switches: dict[str, str]) -> tuple | None:
 
 def _rows(item: Captured, buses: dict[str, Bus]) -> Iterator[tuple[str, Row]]:
     kind, facts = item.element.kind, item.facts
-    at = list(dict.fromkeys(spec.split(".", 1)[0] for spec in facts.get("buses", ())))
+    at = list(dict.fromkeys([spec.partition(".")[0] for spec in facts.get("buses", ())]))
     if not at:
         return
     bus = buses[at[0]]
@@ -111,7 +113,7 @@ def _rows(item: Captured, buses: dict[str, Bus]) -> Iterator[tuple[str, Row]]:
     elif len(at) == 2:
         count = len(facts["admittance"]) // 2
         impedance = np.linalg.pinv(-facts["admittance"][:count, count:])
-        z_pu = _with_reactance(_balanced(impedance, facts)[0] / bus.base_kv**2, _LEAST_PU)
+        z_pu = _with_reactance(_balanced(impedance.tolist(), facts)[0] / bus.base_kv**2, _LEAST_PU)
         yield "impedance", {"at": at, "rft_pu": z_pu.real, "xft_pu": z_pu.imag, "sn_mva": 1.0}
     else:
         yield "shunt", {"at": at, **_shunt(facts, bus.base_kv)}
@@ -119,17 +121,24 @@ def _rows(item: Captured, buses: dict[str, Bus]) -> Iterator[tuple[str, Row]]:
 
 def _is_fixed_neutral(item: Captured) -> bool:
     """Such a wire supplies nothing and closes no loop, so it gets no row."""
-    phaseless = not all(split(spec)[1] for spec in item.facts["buses"])
+    near, far = item.facts["buses"]
+    phaseless = not (split(near)[1] and split(far)[1])
     return phaseless and not item.facts.get("switch") and not item.element.opened
 
 
-def _balanced(matrix: np.ndarray, facts: dict) -> tuple[complex, int]:
+def _balanced(values: list[list[complex]], facts: dict) -> tuple[complex, int]:
     """Return a line's equivalent impedance, and the number of its phases."""
-    values, nodes = matrix.tolist(), facts["buses"][0].split(".")[1 : len(matrix) + 1]
-    kept = [k for k, node in enumerate(nodes) if node in ("1", "2", "3")] or [0]
-    own = sum(values[k][k] for k in kept)
-    mutual = sum(values[k][j] for k in kept for j in kept) - own
-    return 3 * (own - mutual / 2) / len(kept) ** 2, len(kept)
+    kept = _phase_conductors(facts["buses"][0].partition(".")[2], len(values))
+    total = 0j
+    for k in kept:
+        for j in kept:
+            total += values[k][j] if k == j else -values[k][j] / 2
+    return 3 * total / len(kept) ** 2, len(kept)
+
+
+@cache
+def _phase_conductors(nodes: str, count: int) -> list[int]:
+    return [k for k, node in enumerate(nodes.split(".")[:count]) if node in ("1", "2", "3")] or [0]
 
 
 def _with_reactance(impedance: complex, least: float) -> complex:
@@ -172,9 +181,9 @@ def _transformer(facts: dict, first: str, other: str, buses: dict[str, Bus]) -> 
         "vn_hv_kv": kv[high],
         "vn_lv_kv": kv[1 - high],
         "vkr_percent": r_percent,
-        "vk_percent": np.hypot(r_percent, max(x_percent, 100 * _LEAST_PU * sn_mva)),
+        "vk_percent": hypot(r_percent, max(x_percent, 100 * _LEAST_PU * sn_mva)),
         "pfe_kw": 10 * facts["%noloadloss"] * sn_mva,
-        "i0_percent": np.hypot(facts["%noloadloss"], facts["%imag"]),
+        "i0_percent": hypot(facts["%noloadloss"], facts["%imag"]),
         "shift_degree": facts["shift"] * mixed,
         "df": facts["normhkva"] / facts["kva"][0] or 1.0,
     }
