@@ -5,18 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from reconfig.formats.opendss import stored
 from reconfig.grid.faults import Fault, Isolation, Isolator
 from reconfig.grid.levels import without_backfeeding
 from reconfig.grid.model import Model, build_model, node_limits
 from reconfig.grid.operable import find_operable, with_changes
 from reconfig.grid.phase_rules import hold
 from reconfig.grid.profiles import demand_series
-from reconfig.grid.tables import bus_positions
+from reconfig.grid.tables import bus_positions, from_opendss
 from reconfig.grid.topology import read_topology
 from reconfig.pipeline.options import FAULT_OPTIONS
 from reconfig.pipeline.prepared import Prepared, as_chosen, constrained
 from reconfig.radial import forest
-from reconfig.radial.circuit import CLOSED, OFF, SLACK, TAIL_OPEN
+from reconfig.radial.circuit import CLOSED, OFF, SLACK, TAIL_OPEN, Task
 from reconfig.radial.operations import periods
 
 
@@ -52,6 +53,13 @@ def with_companions(case: Prepared, faults: Iterable[Fault]) -> list[Fault]:
             ends = np.column_stack([topology.tail, topology.head])[is_trafo]
             bank = (ends == ends[row]).all(axis=1) & partial[is_trafo]
             found.update(("trafo", unit) for unit in np.flatnonzero(bank).tolist())
+    if from_opendss(case.net) and (rows := [row for table, row in found if table == "trafo"]):
+        # A transformer of three windings has two rows.
+        sources = stored.description_of(case.net).rows["trafo"]
+        element = case.net.trafo.index.map(dict(enumerate(sources)))
+        found.update(
+            ("trafo", row) for row in np.flatnonzero(element.isin(element[rows].dropna())).tolist()
+        )
     return sorted(found)
 
 
@@ -63,7 +71,7 @@ def with_fault(case: Prepared, isolated: Isolation) -> Prepared:
         series = None if case.profiles is None else demand_series(case.net, model, case.profiles)
         loads = model.task.loads if series is None else periods.reduce(model.task, series)
     assessor = replace(case.assessor, model=model, series=series, isolation=isolated.changes)
-    task, pursued = model.task._replace(loads=loads), case.pursued
+    task, pursued = _without_dead_ties(model.task)._replace(loads=loads), case.pursued
     if pursued is not case.limits:  # after a fault there is no harm to measure, so no bound either
         own = case.limits.loading_percent
         eased = {t: np.where(pursued.loading_percent[t] > own[t], np.inf, own[t]) for t in own}
@@ -79,6 +87,14 @@ def with_fault(case: Prepared, isolated: Isolation) -> Prepared:
         task=task,
         series=series,
     )
+
+
+def _without_dead_ties(task: Task) -> Task:
+    """Hold open the ties between parts that nothing can feed any more."""
+    graph, dead = task.circuit.graph, ~forest.within_reach(task)
+    ties = np.flatnonzero(dead[graph.tail] & dead[graph.head] & (task.found != CLOSED))
+    hold(ties, task.found, operations := task.operations.copy())
+    return task._replace(operations=operations)
 
 
 def _opened(case: Prepared, isolated: Isolation) -> Model | None:

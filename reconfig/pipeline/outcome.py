@@ -8,7 +8,7 @@ import pandas as pd
 
 from reconfig import __version__, schema
 from reconfig.errors import listing
-from reconfig.grid.limits import names, violation_records
+from reconfig.grid.limits import names, total_violation, violation_records
 from reconfig.grid.model import Model
 from reconfig.grid.profiles import consumption_mw, step_labels
 from reconfig.pipeline.assessment import Assessment
@@ -56,6 +56,11 @@ def describe(found: Found, switches_only_kw: float) -> dict[str, Any]:
             "No state within the limits was found. This plan violates them least of those "
             f"tried{harmless}."
         )
+        if _was_within_limits(found.as_set):
+            notes.append(
+                "As found, with its loops closed, the network is within limits. If it is meant "
+                "to run meshed, leave it so."
+            )
     switching = switching_table(case, all_steps(found, notes))
     setting = case.setting
     if case.options.controls == "run" and case.controls:
@@ -113,6 +118,12 @@ def _assignment(case: Prepared, state: State) -> pd.DataFrame:
         "substation_before": before[fed],
     }
     return schema.table("assignment", columns)
+
+
+def _was_within_limits(case: Prepared) -> bool:
+    if case.options.has_faults or case.profiles is not None or not case.before.converged:
+        return False
+    return not total_violation(case.limits, case.before.figures)
 
 
 def _substations(

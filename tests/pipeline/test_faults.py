@@ -130,3 +130,12 @@ def test_after_isolation_the_sequence_only_ever_restores(line, checked):
         dark = unsupplied_buses(state)
     assert open_elements(state) == open_elements(result.net)
     assert is_radial(state)
+
+
+@pytest.mark.parametrize("objective", ["losses", "operations", "loading"])
+def test_a_tie_between_parts_that_stay_dark_does_not_move(objective):
+    net = ring([1.0] * 4)
+    net.line.loc[4, "to_bus"] = 2
+    result = reconfig.solve(net, faulted_lines=[1, 3], objective=objective, max_switching=2)
+    assert result.switching[["action", "id"]].to_numpy().tolist() == [["open", 1], ["open", 3]]
+    assert len(reconfig.solve(net, faulted_lines=[1, 3], objective=objective).switching) == 2

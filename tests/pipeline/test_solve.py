@@ -148,3 +148,12 @@ def test_numpy_values_are_taken_as_options():
     )
     assert 2 not in open_elements(result.net)
     assert '"locked_lines": [2]' in result.to_json()
+
+
+def test_a_mesh_that_meets_the_limits_only_as_a_mesh_gets_a_note():
+    net = ring([2.0, 2.0, 2.0], max_i_ka=0.1)
+    net.line["in_service"] = True
+    result = reconfig.solve(net)
+    assert not result.feasible
+    assert any("meant to run meshed" in note for note in result.notes)
+    assert not any("meshed" in note for note in reconfig.solve(net, vm_min_pu=0.9999).notes)

@@ -297,3 +297,14 @@ def test_an_overloaded_series_reactor_is_named(circuit, amps, overloaded):
     reactor = f"New Reactor.r bus1=src bus2=s r=0.01 x=0.5 normamps={amps}\n"
     net, _ = circuit(two_feeders(other=reactor + line("sb", "s", "b", 1, True)))
     assert noted(solve(net), "reactor.r exceeds") == overloaded
+
+
+def test_a_fault_takes_out_all_windings_of_a_transformer(tmp_path):
+    three_windings = (
+        "New Transformer.t windings=3 buses=[src x y] kvs=[12.47 4.16 4.16] kvas=[900 500 500]\n"
+        "New Load.x bus1=x kv=4.16 kw=50\nNew Load.y bus1=y kv=4.16 kw=70\n"
+    )
+    (master := tmp_path / "master.dss").write_text(two_feeders(three_windings))
+    result = solve(load(master), faulted_trafos=[0], objective="operations")
+    assert result.unsupplied.load_mw.sum() == pytest.approx(0.12)
+    assert not result.net.trafo.in_service.any()
