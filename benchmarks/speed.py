@@ -5,6 +5,7 @@ import sys
 import tempfile
 import time
 from functools import partial
+from statistics import median
 from unittest.mock import patch
 
 import reconfig
@@ -23,15 +24,14 @@ def solves() -> None:
     print_header("Case", "Buses", "`runpp` (ms)", "`solve` / `runpp`", "With limits off")
     for name, net in cases(list(REFERENCE_KW)):
         reconfig.solve(net)
-        runpp_s = warm_runpp_s(net)
-        times_s = (
-            seconds(partial(reconfig.solve, net, enforce_limits=on), 3) for on in (True, False)
-        )
+        limited, free = (partial(reconfig.solve, net, enforce_limits=on) for on in (True, False))
+        # In turns, as the machine's speed drifts.
+        turns = [(seconds(limited), warm_runpp_s(net), seconds(free)) for _ in range(5)]
         print_row(
             name,
             f"{len(net.bus):,}",
-            f"{1e3 * runpp_s:.0f}",
-            *(f"{t / runpp_s:.1f}" for t in times_s),
+            f"{1e3 * median(turn[1] for turn in turns):.0f}",
+            *(f"{median(turn[own] / turn[1] for turn in turns):.1f}" for own in (0, 2)),
         )
 
 

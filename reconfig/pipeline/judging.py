@@ -26,7 +26,9 @@ def decide(case: Prepared, searcher: Searcher, finalists: list[State]) -> Assess
     """
     docket = _Docket(case, searcher)
     trusted = case.is_trusted and case.assessor.assess(finalists[0]).confirmed
-    if not (trusted and case.isolation):
+    # A plan must be no worse than a radial start, by the judge's word.
+    is_as_found = not case.isolation and np.array_equal(searcher.fallback, case.task.found)
+    if is_as_found or not trusted:
         trusted &= docket.hear(searcher.fallback).confirmed
     proposal = docket.hear(finalists[0])
     anchor = None if trusted and docket.best is proposal else proposal

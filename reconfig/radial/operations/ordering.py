@@ -2,6 +2,8 @@
 
 import heapq
 from collections.abc import Iterator
+from concurrent.futures import Executor
+from functools import partial
 from itertools import count, islice
 from typing import NamedTuple
 
@@ -14,6 +16,7 @@ from reconfig.radial.operations import sequence
 from reconfig.radial.operations.sequence import Pair, moments
 from reconfig.radial.search import bestfirst
 from reconfig.radial.search.ranking import Prices
+from reconfig.radial.search.refinement import threads
 
 _TRIES_PER_STEP = 4
 _SOLVED_NODES = 100_000  # summed over the power flows spent on finding a better order
@@ -34,11 +37,12 @@ class _Progress(NamedTuple):
 
 def best_order(task: Task, final: State, gauges: Gauges) -> Order:
     """Order the way from `task.found` to `final`, and solve each moment on it."""
-    orderer = _Orderer(task, final, gauges)
-    start = orderer.begin(task.found)
-    prepared, way = orderer.replay(start, sequence.preparation(task, final))
-    rest = orderer.order(prepared._replace(violating=0))
-    way = orderer.replay(start, sequence.order(task, final))[1] if rest is None else way + rest
+    with threads() as pool:
+        orderer = _Orderer(task, final, gauges, pool)
+        start = orderer.begin(task.found)
+        prepared, way = orderer.replay(start, sequence.preparation(task, final))
+        rest = orderer.order(prepared._replace(violating=0))
+        way = orderer.replay(start, sequence.order(task, final))[1] if rest is None else way + rest
     return Order([pair for pair, _ in way], [reading for _, own in way for reading in own])
 
 
@@ -48,13 +52,13 @@ _Way = list[tuple[Pair, list[Reading]]]
 class _Orderer:
     """Tries pairs by power flow, the most promising first."""
 
-    def __init__(self, task: Task, final: State, gauges: Gauges) -> None:
+    def __init__(self, task: Task, final: State, gauges: Gauges, pool: Executor) -> None:
         wanted = np.zeros_like(task.operations, bool)
         wanted[:, CLOSED] = wanted[np.arange(len(final)), final] = True
         self._task = task._replace(operations=np.where(wanted, 0, FORBIDDEN))
         self._final, self._switches = final, bestfirst.list_switches(task)
         self._prices = Prices(0.0, 0.0, np.full(task.circuit.graph.node_count, np.inf))
-        self._follower = Follower(task, gauges)
+        self._follower, self._pool = Follower(task, gauges), pool
         self._tolerated = self._follower.start(final).reading.violation * (1 + 1e-6)
 
     def begin(self, state: State) -> _Progress:
@@ -141,9 +145,10 @@ class _Orderer:
 
     def _after(self, step: _Progress, pair: Pair) -> _Progress:
         *passing, state = moments(step.followed.state, self._final, pair)
-        followed = self._follower.after(step.followed, state)
-        readings = [self._follower.after(step.followed, s, lasting=False).reading for s in passing]
-        readings.append(followed.reading)
+        follow = partial(self._follower.after, step.followed)
+        on_the_way = [self._pool.submit(follow, moment, lasting=False) for moment in passing]
+        followed = follow(state)
+        readings = [*(moment.result().reading for moment in on_the_way), followed.reading]
         violations = [reading.violation for reading in readings]
         violating = step.violating + sum(violation > self._tolerated for violation in violations)
         return _Progress(violating, max(violations), followed, readings)
