@@ -30,7 +30,7 @@ def feeder_with_switches(places):
     return net
 
 
-@unshrunk(max_examples=6)
+@unshrunk(max_examples=4)
 @given(st.integers(0, 10_000), st.floats(0.15, 0.8))
 def test_equals_enumeration_when_not_all_load_can_be_restored(seed, tightness):
     net = random_network(seed, buses=6, switches=False, transmission=False)

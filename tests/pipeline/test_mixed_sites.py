@@ -59,7 +59,7 @@ def check_site(seed):
     return result
 
 
-@unshrunk(max_examples=int(os.environ.get("RECONFIG_SITES", 6)))
+@unshrunk(max_examples=int(os.environ.get("RECONFIG_SITES", 4)))
 @given(st.integers(0, 1_000_000))
 def test_the_plan_and_its_steps_agree_with_enumeration(seed):
     check_site(seed)

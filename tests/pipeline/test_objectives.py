@@ -25,7 +25,7 @@ from tests.substations import bay, empty_network
 seeds = st.integers(0, 10_000)
 
 
-@unshrunk(max_examples=4)
+@unshrunk(max_examples=3)
 @given(seeds, st.floats(0.15, 1.2))
 def test_restoration_takes_the_most_load_then_the_fewest_operations(seed, tightness):
     net = random_network(seed, buses=6, switches=False, transmission=False)

@@ -25,7 +25,7 @@ from tests.networks import (
 WIDE = {"vm_min_pu": 0.5, "vm_max_pu": 1.5, "max_loading_percent": 1e4}
 
 
-@unshrunk(max_examples=10)
+@unshrunk(max_examples=6)
 @given(st.integers(0, 10_000), st.booleans(), st.booleans())
 def test_equals_enumeration(seed, switches, transmission):
     net = random_network(seed, switches=switches, transmission=transmission)

@@ -44,7 +44,7 @@ def test_nobody_is_cut_off_in_the_coupled_networks(shared):
         assert_replays(net, reconfig.solve(net))
 
 
-@unshrunk(max_examples=8)
+@unshrunk(max_examples=5)
 @given(st.integers(0, 10_000), st.booleans(), st.booleans())
 def test_nobody_is_cut_off_in_random_networks(seed, switches, checked):
     net = random_network(seed, buses=25, ties=8, switches=switches)

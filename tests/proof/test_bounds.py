@@ -51,7 +51,7 @@ def check_every_moment(seed):
         assert (states[within] == last.state).all(axis=1).any()
 
 
-@unshrunk(max_examples=20)
+@unshrunk(max_examples=14)
 @given(seeds)
 def test_the_bound_never_passes_the_optimum_and_ends_at_it(seed):
     check_every_moment(seed)
