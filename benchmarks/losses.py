@@ -13,8 +13,8 @@ import reconfig
 from benchmarks import baselines
 from benchmarks.common import REFERENCE_KW, cases, print_header, print_row, seconds
 from reconfig.pipeline import planning
-from reconfig.pipeline.options import SolveOptions
-from reconfig.pipeline.prepared import prepare
+from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.pipeline.prepare.prepared import prepare
 from reconfig.radial import forest
 from reconfig.radial.circuit import LOAD, SLACK
 from reconfig.radial.search import refinement

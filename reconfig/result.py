@@ -18,9 +18,9 @@ from reconfig.errors import InputError, counted
 from reconfig.files import write_atomically
 from reconfig.formats.opendss.plan import plan_script
 from reconfig.formats.pandapower_json import network_from_json
-from reconfig.grid.controls import POSITION_COLUMN
-from reconfig.grid.operable import with_changes
-from reconfig.grid.tables import from_opendss
+from reconfig.grid.controls.devices import POSITION_COLUMN
+from reconfig.grid.network.tables import from_opendss
+from reconfig.grid.switchgear.operable import with_changes
 from reconfig.judges.choice import solved_again
 from reconfig.text import csv_text
 

@@ -45,7 +45,7 @@ def solve(
             warm_up()  # before pandapower's import, which the other cores need not wait for
 
         from reconfig.cli.summary import print_summary
-        from reconfig.grid.tables import from_opendss
+        from reconfig.grid.network.tables import from_opendss
         from reconfig.pipeline import solve
 
         net, options = load_inputs(case, load_options, solve_options)

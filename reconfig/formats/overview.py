@@ -5,8 +5,8 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.errors import counted, listing
-from reconfig.grid.tables import filled, flags, named, numbers
-from reconfig.grid.topology import read_topology
+from reconfig.grid.network.tables import filled, flags, named, numbers
+from reconfig.grid.network.topology import read_topology
 
 
 def overview(net: pandapowerNet) -> list[tuple[str, str]]:

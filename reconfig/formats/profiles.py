@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from pandapower import pandapowerNet
 
-    from reconfig.grid.profiles import Profiles
+    from reconfig.grid.model.profiles import Profiles
 
 _SEPARATORS = ",;\t|"
 _HEADER_SEARCH_ROWS = 50

@@ -6,9 +6,9 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags
-from reconfig.grid.controls import Control, read_setting
-from reconfig.grid.operable import Change, with_changes
-from reconfig.grid.profiles import Profiles, set_step
+from reconfig.grid.controls.devices import Control, read_setting
+from reconfig.grid.model.profiles import Profiles, set_step
+from reconfig.grid.switchgear.operable import Change, with_changes
 from reconfig.judges.links import link_notes
 from reconfig.judges.readings import read_verdict
 from reconfig.judges.runpp import Attempt, dc_voltages, run_controllers, run_power_flow

@@ -10,16 +10,16 @@ from reconfig.arrays import Flags, Floats
 from reconfig.errors import InputError
 from reconfig.formats.opendss.plan import SETTLED
 from reconfig.formats.opendss.wiring import read_wiring
-from reconfig.grid import sequences
-from reconfig.grid.controllers import with_controllers
-from reconfig.grid.controls import Control, label, read_controls, read_setting, with_setting
-from reconfig.grid.model import Model
-from reconfig.grid.operable import Change, with_changes
-from reconfig.grid.phase_model import PhaseNetwork
-from reconfig.grid.profiles import Profiles
-from reconfig.grid.tables import from_opendss
-from reconfig.grid.topology import Topology, read_topology
-from reconfig.grid.wiring import Wiring, live_phases, needed_phases, traced_phases
+from reconfig.grid.controls.controllers import with_controllers
+from reconfig.grid.controls.devices import Control, label, read_controls, read_setting, with_setting
+from reconfig.grid.model import sequences
+from reconfig.grid.model.phase_model import PhaseNetwork
+from reconfig.grid.model.profiles import Profiles
+from reconfig.grid.model.task import Model
+from reconfig.grid.network.phases import Wiring, live_phases, needed_phases, traced_phases
+from reconfig.grid.network.tables import from_opendss
+from reconfig.grid.network.topology import Topology, read_topology
+from reconfig.grid.switchgear.operable import Change, with_changes
 from reconfig.judges import three_phase
 from reconfig.judges.balanced import BalancedJudge
 from reconfig.judges.opendss.controls import opendss_controls, opendss_names

@@ -6,8 +6,8 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags
-from reconfig.grid.tables import BUS_COLUMNS, bus_positions, filled, flags, named
-from reconfig.grid.topology import read_topology
+from reconfig.grid.network.tables import BUS_COLUMNS, bus_positions, filled, flags, named
+from reconfig.grid.network.topology import read_topology
 
 _NOTES = {
     "vsc": (

@@ -7,9 +7,9 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags, Floats, Phasors
-from reconfig.grid.limits import RATED_TABLES, Figures
-from reconfig.grid.tables import bus_positions, filled, flags, numbers
-from reconfig.grid.topology import SIDES
+from reconfig.grid.network.limits import RATED_TABLES, Figures
+from reconfig.grid.network.tables import bus_positions, filled, flags, numbers
+from reconfig.grid.network.topology import SIDES
 from reconfig.judges.verdict import Verdict
 
 

@@ -17,10 +17,10 @@ from pandapower.results import reset_results
 
 from reconfig.arrays import Phasors
 from reconfig.errors import InputError
-from reconfig.grid.convert import METHOD_OPTIONS, WORTH_COMPILING, convert
-from reconfig.grid.floors import add_reactance
-from reconfig.grid.model import starting_voltages
-from reconfig.grid.operable import Operable
+from reconfig.grid.model.convert import METHOD_OPTIONS, WORTH_COMPILING, convert
+from reconfig.grid.model.task import starting_voltages
+from reconfig.grid.network.floors import add_reactance
+from reconfig.grid.switchgear.operable import Operable
 from reconfig.judges.links import trip_dark_converters
 from reconfig.radial import forest
 from reconfig.radial.circuit import Loads, no_limits

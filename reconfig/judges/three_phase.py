@@ -9,13 +9,13 @@ from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags, Phasors
 from reconfig.errors import InputError
-from reconfig.grid.convert import METHOD_OPTIONS, WORTH_COMPILING
-from reconfig.grid.floors import add_reactance
-from reconfig.grid.operable import Change, with_changes
-from reconfig.grid.profiles import Profiles, set_step
-from reconfig.grid.sequences import POWER_SIGNS
-from reconfig.grid.tables import bus_positions, filled, flags, named, numbers
-from reconfig.grid.topology import SIDES, read_topology
+from reconfig.grid.model.convert import METHOD_OPTIONS, WORTH_COMPILING
+from reconfig.grid.model.profiles import Profiles, set_step
+from reconfig.grid.model.sequences import POWER_SIGNS
+from reconfig.grid.network.floors import add_reactance
+from reconfig.grid.network.tables import bus_positions, filled, flags, named, numbers
+from reconfig.grid.network.topology import SIDES, read_topology
+from reconfig.grid.switchgear.operable import Change, with_changes
 from reconfig.judges.readings import phase_table, read_verdict, without_results
 from reconfig.judges.runpp import DIVERGENCE, REFUSAL, disposable, quiet
 from reconfig.judges.verdict import Verdict

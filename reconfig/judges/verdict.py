@@ -7,8 +7,8 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags, Floats, Phasors
-from reconfig.grid.limits import Figures
-from reconfig.grid.operable import Change
+from reconfig.grid.network.limits import Figures
+from reconfig.grid.switchgear.operable import Change
 
 
 class Verdict(NamedTuple):

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from reconfig.grid.controls import found_setting, read_taps, with_simbench_taps
-from reconfig.grid.limits import RATED_TABLES, excesses
-from reconfig.grid.tables import listed
-from reconfig.pipeline.assessment import Assessment
-from reconfig.pipeline.prepared import Prepared
-from reconfig.pipeline.searching import Searcher
-from reconfig.pipeline.tuning import Tuner
+from reconfig.grid.controls.devices import found_setting, read_taps, with_simbench_taps
+from reconfig.grid.network.limits import RATED_TABLES, excesses
+from reconfig.grid.network.tables import listed
+from reconfig.pipeline.prepare.assessment import Assessment
+from reconfig.pipeline.prepare.prepared import Prepared
+from reconfig.pipeline.search.searching import Searcher
+from reconfig.pipeline.search.tuning import Tuner
 from reconfig.radial.search.chains import contract
 from reconfig.radial.search.ranking import WITHIN_LIMITS
 

@@ -7,9 +7,9 @@ import networkx as nx
 import numpy as np
 from pandapower import pandapowerNet
 
-from reconfig.grid.partition import split_sides
-from reconfig.pipeline.options import SolveOptions
-from reconfig.pipeline.prepared import Prepared, prepare
+from reconfig.grid.model.partition import split_sides
+from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.pipeline.prepare.prepared import Prepared, prepare
 from reconfig.radial.circuit import CLOSED, SLACK
 from reconfig.radial.circuit import switchable as is_switchable
 

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from reconfig import schema
-from reconfig.grid.limits import total_violation
-from reconfig.grid.partition import partition, split_sides
+from reconfig.grid.model.partition import partition, split_sides
+from reconfig.grid.network.limits import total_violation
 from reconfig.kernels.waiting import working_time_s
 from reconfig.pipeline.advice import advice
-from reconfig.pipeline.assessment import Assessment
-from reconfig.pipeline.judging import decide, rank_assessed
-from reconfig.pipeline.objectives import Loading, Losses, Operations
-from reconfig.pipeline.prepared import Prepared
-from reconfig.pipeline.risks import Interruptions
-from reconfig.pipeline.searching import Searcher, nearest_radial
-from reconfig.pipeline.tuning import move_cost, search_with_controls
+from reconfig.pipeline.prepare.assessment import Assessment
+from reconfig.pipeline.prepare.prepared import Prepared
+from reconfig.pipeline.reliability.risks import Interruptions
+from reconfig.pipeline.search.judging import decide, rank_assessed
+from reconfig.pipeline.search.objectives import Loading, Losses, Operations
+from reconfig.pipeline.search.searching import Searcher, nearest_radial
+from reconfig.pipeline.search.tuning import move_cost, search_with_controls
 from reconfig.radial import forest
 from reconfig.radial.circuit import State
 from reconfig.radial.stopping import Stop

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 
 from pandapower import pandapowerNet
 
-from reconfig.grid.profiles import Profiles
-from reconfig.pipeline import outcome, proving
-from reconfig.pipeline.faulted import with_named_faults
-from reconfig.pipeline.options import SolveOptions
+from reconfig.grid.model.profiles import Profiles
+from reconfig.pipeline.describe import outcome, proving
 from reconfig.pipeline.planning import Progress, Stages, find_plan, stage_losses_kw
-from reconfig.pipeline.prepared import Prepared, prepare
+from reconfig.pipeline.prepare.faulted import with_named_faults
+from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.pipeline.prepare.prepared import Prepared, prepare
 from reconfig.radial.circuit import State
 from reconfig.radial.stopping import stopping
 from reconfig.radial.warming import warm_up

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from reconfig.errors import counted
-from reconfig.grid.tables import from_opendss
+from reconfig.grid.network.tables import from_opendss
 from reconfig.judges.three_phase import asymmetric_elements
-from reconfig.pipeline.options import SolveOptions
+from reconfig.pipeline.prepare.options import SolveOptions
 from reconfig.report import tables
 from reconfig.report.drawing import charts
 from reconfig.report.drawing.scene import Map

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reconfig.grid.failures import has_failure_data
-from reconfig.grid.tables import bus_rows
-from reconfig.pipeline.options import SolveOptions
-from reconfig.pipeline.reliability import analysis_of
+from reconfig.grid.network.failures import has_failure_data
+from reconfig.grid.network.tables import bus_rows
+from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.pipeline.reliability.analysis import analysis_of
 from reconfig.report.columns import (
     PageColumn,
     PageTable,

@@ -9,8 +9,8 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.errors import InputError
-from reconfig.pipeline.options import study_options
-from reconfig.pipeline.prepared import TooFewOperations
+from reconfig.pipeline.prepare.options import study_options
+from reconfig.pipeline.prepare.prepared import TooFewOperations
 from reconfig.pipeline.steps import run
 from reconfig.radial.circuit import State
 from reconfig.result import Result

@@ -10,15 +10,15 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.errors import InputError
-from reconfig.grid.faults import Fault, Isolation
-from reconfig.grid.limits import Figures, names, total_violation
-from reconfig.grid.profiles import Profiles, consumption_mw
-from reconfig.pipeline.faulted import usual_isolator, with_companions, with_fault
-from reconfig.pipeline.options import FAULT_OPTIONS, SolveOptions, study_options
+from reconfig.grid.model.profiles import Profiles, consumption_mw
+from reconfig.grid.network.limits import Figures, names, total_violation
+from reconfig.grid.switchgear.isolation import Fault, Isolation
+from reconfig.pipeline.describe.switching import operation_total
 from reconfig.pipeline.planning import find_plan
-from reconfig.pipeline.prepared import Prepared, prepare
-from reconfig.pipeline.searching import nearest_radial
-from reconfig.pipeline.switching import operation_total
+from reconfig.pipeline.prepare.faulted import usual_isolator, with_companions, with_fault
+from reconfig.pipeline.prepare.options import FAULT_OPTIONS, SolveOptions, study_options
+from reconfig.pipeline.prepare.prepared import Prepared, prepare
+from reconfig.pipeline.search.searching import nearest_radial
 from reconfig.radial import forest
 from reconfig.radial.circuit import FORBIDDEN, State, operation_count
 from reconfig.radial.stopping import stopping

@@ -9,12 +9,12 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.errors import InputError, WorkerLostError
-from reconfig.grid.failures import Assumptions
-from reconfig.grid.limits import names
-from reconfig.grid.profiles import own_consumption_mw
-from reconfig.grid.tables import bus_positions, flags
-from reconfig.pipeline.options import FAULT_OPTIONS, study_options
-from reconfig.pipeline.reliability import Analysis
+from reconfig.grid.model.profiles import own_consumption_mw
+from reconfig.grid.network.failures import Assumptions
+from reconfig.grid.network.limits import names
+from reconfig.grid.network.tables import bus_positions, flags
+from reconfig.pipeline.prepare.options import FAULT_OPTIONS, study_options
+from reconfig.pipeline.reliability.analysis import Analysis
 from reconfig.studies.shares import run_in_shares
 
 _BARRED = (*FAULT_OPTIONS, "method", "objective", "max_switching", "prove")

@@ -11,10 +11,11 @@ the paper's. Nothing here knows of electricity.
 """
 
 from reconfig.errors import WorkerLostError
-from reconfig.transport.climb import paper_step
-from reconfig.transport.dual import dual_function, supergradient
 from reconfig.transport.example import Example, paper_example
-from reconfig.transport.inputs import (
+from reconfig.transport.iterative.climb import paper_step
+from reconfig.transport.methods import METHODS, solve
+from reconfig.transport.model.dual import dual_function, supergradient
+from reconfig.transport.model.inputs import (
     ConvexCost,
     Density,
     Euclidean,
@@ -24,10 +25,9 @@ from reconfig.transport.inputs import (
     Sampler,
     SquaredEuclidean,
 )
-from reconfig.transport.methods import METHODS, solve
-from reconfig.transport.problem import Problem
-from reconfig.transport.recovery import recover
-from reconfig.transport.solution import History, Solution
+from reconfig.transport.model.problem import Problem
+from reconfig.transport.model.recovery import recover
+from reconfig.transport.model.solution import History, Solution
 
 __all__ = [
     "METHODS",

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from reconfig.arrays import Floats
-from reconfig.transport.arrays import count
-from reconfig.transport.inputs import Density, Euclidean
-from reconfig.transport.problem import Problem
+from reconfig.transport.model.arrays import count
+from reconfig.transport.model.inputs import Density, Euclidean
+from reconfig.transport.model.problem import Problem
 
 # The paper draws its nodes but gives no coordinates, so these are ours.
 _NODES = {

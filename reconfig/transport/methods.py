@@ -8,16 +8,21 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from reconfig.errors import InputError
-from reconfig.transport.agents import brief, host
-from reconfig.transport.arrays import count, positive
-from reconfig.transport.ascent import ascend, conclude_path, counted_masses, sampled_masses
-from reconfig.transport.climb import Path, Rules, agree_rules
-from reconfig.transport.cluster import host_on_cluster
-from reconfig.transport.dual import starting_prices
-from reconfig.transport.exact import solve_exact
-from reconfig.transport.feasibility import check_feasible
-from reconfig.transport.problem import Problem
-from reconfig.transport.solution import Solution
+from reconfig.transport.exact.solver import solve_exact
+from reconfig.transport.iterative.agents import brief, host
+from reconfig.transport.iterative.ascent import (
+    ascend,
+    conclude_path,
+    counted_masses,
+    sampled_masses,
+)
+from reconfig.transport.iterative.climb import Path, Rules, agree_rules
+from reconfig.transport.iterative.cluster import host_on_cluster
+from reconfig.transport.model.arrays import count, positive
+from reconfig.transport.model.dual import starting_prices
+from reconfig.transport.model.feasibility import check_feasible
+from reconfig.transport.model.problem import Problem
+from reconfig.transport.model.solution import Solution
 
 METHODS = ("exact", "ascent", "stochastic", "agents")
 

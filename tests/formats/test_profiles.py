@@ -3,7 +3,7 @@ import pytest
 
 import reconfig
 from reconfig.formats import load_profiles
-from reconfig.grid.step_length import step_hours
+from reconfig.grid.network.step_length import step_hours
 from tests.networks import ring
 
 CLEAN = "time,load.factor,load.1.p_kw\n2026-01-01 00:00,0.5,250.5\n2026-01-01 00:30,1.25,1500\n"

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import reconfig
-from reconfig.pipeline.options import SolveOptions
-from reconfig.pipeline.prepared import prepare
+from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.pipeline.prepare.prepared import prepare
 from tests.networks import cable, empty_network, enumerate_truth, loss_kw, measure, replay, ring
 from tests.substations import soft_open_point
 
@@ -69,7 +69,7 @@ def with_converters(p_mw):
 
 @pytest.mark.parametrize("p_mw", [-4.0, 4.0])
 def test_the_search_goes_on_with_the_judges_figures(p_mw, monkeypatch):
-    monkeypatch.setattr("reconfig.pipeline.judging._RUNNERS_UP", 0)
+    monkeypatch.setattr("reconfig.pipeline.search.judging._RUNNERS_UP", 0)
     net = with_converters(p_mw)
     losses = []
     for opened in net.line.index:

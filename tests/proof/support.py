@@ -5,8 +5,8 @@ from itertools import combinations, product
 import numpy as np
 import pandapower as pp
 
-from reconfig.pipeline.options import SolveOptions
-from reconfig.pipeline.prepared import prepare
+from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.pipeline.prepare.prepared import prepare
 from reconfig.radial import forest
 from reconfig.radial.circuit import CLOSED, FORBIDDEN, SLACK, operation_count, switchable
 from reconfig.radial.flow.newton import power_flow

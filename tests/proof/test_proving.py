@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 
 import reconfig
 from reconfig import cli
-from reconfig.pipeline import proving, steps
+from reconfig.pipeline import steps
+from reconfig.pipeline.describe import proving
 from reconfig.proof import prover
 from reconfig.radial.search import refinement
 from reconfig.report import report_html

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import reconfig
-from reconfig.pipeline.options import SolveOptions
-from reconfig.pipeline.prepared import prepare
+from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.pipeline.prepare.prepared import prepare
 from reconfig.radial import forest
 from reconfig.radial.flow import following
 from reconfig.radial.operations import sequence

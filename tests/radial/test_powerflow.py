@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from reconfig.pipeline.options import SolveOptions
-from reconfig.pipeline.prepared import prepare
+from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.pipeline.prepare.prepared import prepare
 from reconfig.radial.circuit import CLOSED, Graph
 from reconfig.radial.flow import elimination
 from reconfig.radial.flow.branches import branch_currents

@@ -5,8 +5,8 @@ import pandapower.networks as pn
 import pytest
 
 import reconfig
-from reconfig.pipeline.options import SolveOptions
-from reconfig.pipeline.prepared import prepare
+from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.pipeline.prepare.prepared import prepare
 from reconfig.radial.search import refinement
 from reconfig.radial.search.chains import contract
 from tests.networks import ring

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from pandapower.topology import calc_distance_to_bus
 
 import reconfig
-from reconfig.grid.topology import read_topology
+from reconfig.grid.network.topology import read_topology
 from reconfig.report.drawing import palette
 from reconfig.report.drawing.geometry import place
 from reconfig.report.drawing.labels import Label, arrange

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from reconfig import InputError, transport
-from reconfig.transport.agent import Agent
-from reconfig.transport.agents import brief, host
-from reconfig.transport.climb import agree_rules
+from reconfig.transport.iterative.agent import Agent
+from reconfig.transport.iterative.agents import brief, host
+from reconfig.transport.iterative.climb import agree_rules
 from tests.transport.test_ascent import feasible_problem
 
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reconfig import InputError, transport
-from reconfig.transport.laplacian import analyse, elimination_rank
+from reconfig.transport.model.laplacian import analyse, elimination_rank
 from tests.transport.problems import (
     check_cells,
     check_certificate,

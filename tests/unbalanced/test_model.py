@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from reconfig import load
-from reconfig.pipeline.options import SolveOptions
-from reconfig.pipeline.prepared import prepare
+from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.pipeline.prepare.prepared import prepare
 from reconfig.radial.circuit import CLOSED
 from reconfig.radial.search import refinement
 from reconfig.radial.search.rounds import Exchanger, Round

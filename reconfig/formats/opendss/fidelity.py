@@ -11,7 +11,7 @@ from pandapower import pandapowerNet
 from reconfig.errors import InputError
 from reconfig.formats.opendss import edits, engine, stored
 from reconfig.formats.opendss.stored import Description
-from reconfig.grid.tables import OPENDSS
+from reconfig.grid.network.tables import OPENDSS
 
 _AGREEMENT = 2e-4
 

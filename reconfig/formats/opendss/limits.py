@@ -7,7 +7,7 @@ import pandapower as pp
 from reconfig.errors import counted, listing
 from reconfig.formats.opendss.buses import SECONDARY_KV, Bus, split
 from reconfig.formats.opendss.capture import Captured
-from reconfig.grid.topology import components
+from reconfig.grid.network.topology import components
 
 _BAND_PU = (0.9, 1.1)
 _SERVICE_VM_MIN_PU = 0.867  # 104 V of 120

@@ -11,8 +11,8 @@ from reconfig.arrays import Flags
 from reconfig.errors import InputError
 from reconfig.formats.opendss import edits
 from reconfig.formats.opendss.stored import Description, assignments, description_of
-from reconfig.grid.tables import bus_positions, flags
-from reconfig.grid.topology import read_topology
+from reconfig.grid.network.tables import bus_positions, flags
+from reconfig.grid.network.topology import read_topology
 
 STOPPED = "reconfig_opendss_stopped"  # the controls that a plan has taken over
 SETTLED = "opendss_settled"  # in a solved network: by control, its winding and its setting

@@ -16,7 +16,7 @@ import numpy as np
 
 from reconfig.errors import InputError
 from reconfig.formats.opendss.engine import Engine, borrowed, complaint, engine_error
-from reconfig.grid.tables import OPENDSS
+from reconfig.grid.network.tables import OPENDSS
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet

@@ -6,9 +6,9 @@ from pandapower import pandapowerNet
 from reconfig.arrays import Flags, Ints
 from reconfig.formats.opendss.neutrals import Neutrals
 from reconfig.formats.opendss.stored import Description, Element, description_of
-from reconfig.grid.tables import BUS_COLUMNS, bus_positions, filled, flags, numbers
-from reconfig.grid.topology import Topology, components
-from reconfig.grid.wiring import Wiring
+from reconfig.grid.network.phases import Wiring
+from reconfig.grid.network.tables import BUS_COLUMNS, bus_positions, filled, flags, numbers
+from reconfig.grid.network.topology import Topology, components
 
 _ALL = [(0, 0), (1, 1), (2, 2)]
 _ANOTHER_LEVEL = 1.25  # as a ratio of base voltages

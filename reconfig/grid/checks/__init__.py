@@ -12,8 +12,8 @@ from reconfig.grid.checks.ignored import ignored_data
 from reconfig.grid.checks.plausibility import check_not_transmission, check_source
 from reconfig.grid.checks.structure import check_structure
 from reconfig.grid.checks.values import check_setpoints, check_values
-from reconfig.grid.controls import with_simbench_taps
-from reconfig.grid.topology import read_topology
+from reconfig.grid.controls.devices import with_simbench_taps
+from reconfig.grid.network.topology import read_topology
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet

@@ -7,8 +7,8 @@ from scipy.sparse.linalg import spsolve
 
 from reconfig.arrays import Flags, Floats
 from reconfig.errors import InputError
-from reconfig.grid.model import Model
-from reconfig.grid.tables import Net, bus_positions, flags, named, numbers
+from reconfig.grid.model.task import Model
+from reconfig.grid.network.tables import Net, bus_positions, flags, named, numbers
 from reconfig.radial import forest
 from reconfig.radial.circuit import LOAD
 

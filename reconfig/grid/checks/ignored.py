@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from reconfig.arrays import Flags
-from reconfig.grid.tables import Net, bus_positions, filled, flags, named, numbers
+from reconfig.grid.network.tables import Net, bus_positions, filled, flags, named, numbers
 
 _POWERS = (
     *("p_mw", "q_mvar", "pn_mech_mw", "ps_mw", "pz_mw"),

@@ -4,14 +4,14 @@ import numpy as np
 
 from reconfig.arrays import Flags, Floats
 from reconfig.errors import InputError
-from reconfig.grid.tables import (
+from reconfig.grid.network.tables import (
     Net,
     bus_positions,
     flags,
     named,
     numbers,
 )
-from reconfig.grid.topology import Topology
+from reconfig.grid.network.topology import Topology
 
 # A bus that draws more than this stands for a whole substation, not for a feeder's customers.
 _BULK_MW = 4.0

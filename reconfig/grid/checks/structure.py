@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from reconfig.errors import InputError, listing
-from reconfig.grid.tables import BUS_COLUMNS, Net, filled, named, numbers
-from reconfig.grid.topology import SWITCHED_TABLE
+from reconfig.grid.network.tables import BUS_COLUMNS, Net, filled, named, numbers
+from reconfig.grid.network.topology import SWITCHED_TABLE
 
 # pandapower allocates arrays as long as the largest id.
 MAX_ID = 100_000_000

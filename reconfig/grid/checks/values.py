@@ -8,7 +8,7 @@ import pandas as pd
 from reconfig.arrays import Flags
 from reconfig.errors import InputError
 from reconfig.grid.checks.structure import require_columns
-from reconfig.grid.tables import (
+from reconfig.grid.network.tables import (
     BUS_COLUMNS,
     Net,
     bus_positions,
@@ -17,7 +17,7 @@ from reconfig.grid.tables import (
     named,
     numbers,
 )
-from reconfig.grid.topology import transmission_buses
+from reconfig.grid.network.topology import transmission_buses
 
 _PHASES = "p_a_mw p_b_mw p_c_mw q_a_mvar q_b_mvar q_c_mvar scaling"
 _WINDINGS = "sn_hv_mva sn_mv_mva sn_lv_mva vn_hv_kv vn_mv_kv vn_lv_kv"

@@ -6,9 +6,9 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags
-from reconfig.grid.controls import Control, without_locked
-from reconfig.grid.topology import Topology
-from reconfig.grid.wiring import Wiring
+from reconfig.grid.controls.devices import Control, without_locked
+from reconfig.grid.network.phases import Wiring
+from reconfig.grid.network.topology import Topology
 from reconfig.judges.opendss.judge import OpenDSSJudge
 
 

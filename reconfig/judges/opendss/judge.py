@@ -14,14 +14,14 @@ from reconfig.formats.opendss import edits, plan, stored
 from reconfig.formats.opendss.engine import phasors
 from reconfig.formats.opendss.fidelity import must_hold_generation
 from reconfig.formats.opendss.wiring import read_wiring
-from reconfig.grid.convert import Converted
-from reconfig.grid.limits import RATED_TABLES, Figures
-from reconfig.grid.operable import Change, with_changes
-from reconfig.grid.phase_model import PhaseNetwork
-from reconfig.grid.profiles import Profiles
-from reconfig.grid.tables import bus_positions, flags
-from reconfig.grid.topology import SIDES, read_topology
-from reconfig.grid.wiring import Wiring, live_phases, needed_phases, traced_phases
+from reconfig.grid.model.convert import Converted
+from reconfig.grid.model.phase_model import PhaseNetwork
+from reconfig.grid.model.profiles import Profiles
+from reconfig.grid.network.limits import RATED_TABLES, Figures
+from reconfig.grid.network.phases import Wiring, live_phases, needed_phases, traced_phases
+from reconfig.grid.network.tables import bus_positions, flags
+from reconfig.grid.network.topology import SIDES, read_topology
+from reconfig.grid.switchgear.operable import Change, with_changes
 from reconfig.judges.opendss.matrices import Matrices, phase_network, read_matrices
 from reconfig.judges.opendss.results import ResultMap, fill_results, read_layout
 from reconfig.judges.opendss.service import Service

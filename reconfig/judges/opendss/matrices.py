@@ -11,9 +11,9 @@ from reconfig.formats.opendss import stored
 from reconfig.formats.opendss.capture import numbers
 from reconfig.formats.opendss.engine import Engine, admittance, phasors
 from reconfig.formats.opendss.stored import Element
-from reconfig.grid.convert import Converted
-from reconfig.grid.phase_model import CONSTANT_POWER, GROUND, Blocks, Consumers, PhaseNetwork
-from reconfig.grid.wiring import DEAD
+from reconfig.grid.model.convert import Converted
+from reconfig.grid.model.phase_model import CONSTANT_POWER, GROUND, Blocks, Consumers, PhaseNetwork
+from reconfig.grid.network.phases import DEAD
 from reconfig.judges.opendss.results import ResultMap
 from reconfig.judges.opendss.simulation import Simulation
 

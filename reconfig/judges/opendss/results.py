@@ -8,9 +8,9 @@ from pandapower import pandapowerNet
 
 from reconfig.arrays import Floats, Ints, Phasors
 from reconfig.formats.opendss.engine import phasors
-from reconfig.grid.limits import RATED_TABLES
-from reconfig.grid.tables import bus_positions, numbers
-from reconfig.grid.topology import SIDES
+from reconfig.grid.network.limits import RATED_TABLES
+from reconfig.grid.network.tables import bus_positions, numbers
+from reconfig.grid.network.topology import SIDES
 from reconfig.judges.opendss.simulation import Simulation
 from reconfig.judges.readings import phase_table, without_results
 from reconfig.judges.verdict import Verdict

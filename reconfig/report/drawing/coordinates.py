@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import connected_components, laplacian
 from scipy.sparse.linalg import splu
 
 from reconfig.arrays import Phasors as Points
-from reconfig.grid.tables import from_opendss
-from reconfig.grid.topology import Topology
+from reconfig.grid.network.tables import from_opendss
+from reconfig.grid.network.topology import Topology
 
 _WIDEST_DEGREES = 20.0
 _IN_A_ROW = 0.95

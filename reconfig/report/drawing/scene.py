@@ -9,7 +9,7 @@ import numpy as np
 
 from reconfig.arrays import Flags, Floats, Ints
 from reconfig.arrays import Phasors as Points
-from reconfig.grid.tables import bus_rows
+from reconfig.grid.network.tables import bus_rows
 from reconfig.report.drawing import palette
 from reconfig.report.drawing.cells import colour_cells
 from reconfig.report.drawing.geometry import place

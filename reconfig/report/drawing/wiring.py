@@ -9,8 +9,8 @@ from pandapower import pandapowerNet
 from scipy.sparse import csr_array
 
 from reconfig.arrays import Flags, Floats, Ints
-from reconfig.grid.limits import names
-from reconfig.grid.topology import EDGE_KINDS, read_topology
+from reconfig.grid.network.limits import names
+from reconfig.grid.network.topology import EDGE_KINDS, read_topology
 from reconfig.judges.readings import phase_results, results
 
 NOUNS = {

@@ -21,7 +21,7 @@ from reconfig.errors import InputError
 from reconfig.formats import load, load_profiles
 from reconfig.formats.content import MAX_BYTES, silenced, too_large
 from reconfig.formats.notes import add_note
-from reconfig.grid.profiles import Profiles
+from reconfig.grid.model.profiles import Profiles
 from reconfig.judges.readings import read_figures
 from reconfig.pipeline import solve
 from reconfig.report import report_html

@@ -12,7 +12,7 @@ from typing import Any
 
 from reconfig.errors import InputError
 from reconfig.formats.options import LoadOptions
-from reconfig.pipeline.options import SolveOptions
+from reconfig.pipeline.prepare.options import SolveOptions
 
 Axes = dict[str, list[Any]]
 Settings = dict[str, Any]

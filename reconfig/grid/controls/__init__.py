@@ -1,0 +1,1 @@
+"""Tap changers and switched shunts, and the controllers that move them."""

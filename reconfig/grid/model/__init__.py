@@ -1,0 +1,1 @@
+"""The network as the arrays that the search works on."""

@@ -1,0 +1,1 @@
+"""What the network's tables say: elements, topology, phases, limits and failure data."""

@@ -1,0 +1,1 @@
+"""The switches: what each is, whether it may move, and in what order."""

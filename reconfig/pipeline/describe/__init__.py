@@ -1,0 +1,1 @@
+"""After the search: the tables and notes of a result."""

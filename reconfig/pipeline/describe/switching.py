@@ -1,0 +1,251 @@
+"""The table of switching steps, with the power flow after each."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from reconfig import schema
+from reconfig.grid.model.profiles import consumption_mw
+from reconfig.grid.network.limits import Figures, names, total_violation
+from reconfig.grid.network.tables import listed
+from reconfig.grid.network.topology import read_topology
+from reconfig.grid.switchgear.interlocks import Interlocks, Operation
+from reconfig.grid.switchgear.operable import Change, with_changes
+from reconfig.pipeline.prepare.assessment import Assessment
+from reconfig.pipeline.prepare.prepared import Prepared
+from reconfig.pipeline.search.calibration import calibrated
+from reconfig.radial import forest
+from reconfig.radial.circuit import CLOSED, State
+from reconfig.radial.flow.following import DIVERGED, Follower, Reading
+from reconfig.radial.operations import restoration, sequence
+from reconfig.radial.operations.ordering import best_order
+from reconfig.radial.operations.sequence import NONE, Pair, Parallel
+from reconfig.radial.search.refinement import threads
+
+# Beyond these the steps are checked on request.
+_CHECKED_BUSES, _CHECKED_NODES = 20_000, 200_000  # the second is nodes times steps
+_JUDGED_STEPS = 200
+_SAME_SHIFT_DEGREE = 0.5
+
+Row = dict[str, Any]
+
+
+class _Moment(NamedTuple):
+    """Operations after which the network is in `state`, which is overwritten by the next."""
+
+    pair: int
+    number: int  # among the halves of all pairs; -1 for the isolation of a fault
+    operations: list[Operation]
+    state: State
+    joined: Parallel | None
+    ends_pair: bool
+
+
+def switching_rows(case: Prepared, plan: Assessment, notes: list[str]) -> list[Row]:
+    """List the steps to `plan`, which has been assessed at the network's own load."""
+    pairs, figures = _order(case, plan, notes)
+    rows: list[Row] = []
+    load_mw = consumption_mw(case.net, case.profiles) if case.isolation else None
+    for moment in _moments(case, plan.state, pairs):
+        own = [_row(moment.pair, operation) for operation in moment.operations]
+        if not own:
+            continue
+        if moment.joined:
+            own[-1] |= _parallel_flags(case, moment.joined)
+        dark = case.dark_buses(moment.state) if case.isolation else np.zeros(1, bool)
+        own[-1]["unsupplied_mw"] = 0.0 if load_mw is None else load_mw @ dark
+        if figures:
+            own[-1] |= figures(moment)
+            # A dark customer is no saving.
+            if moment.ends_pair and not dark.any():
+                own[-1]["saving_kw"] = case.before.loss_kw - own[-1]["loss_kw"]
+        rows += own
+    return rows
+
+
+def switching_table(case: Prepared, rows: list[Row]) -> pd.DataFrame:
+    for table in {row["element"] for row in rows}:
+        own = [row for row in rows if row["element"] == table]
+        places = np.array([row.pop("place") for row in own], int)
+        for row, id_, name in zip(
+            own, case.net[table].index[places], names(case.net, table, places), strict=True
+        ):
+            row.update(id=id_, name=name)
+    for step, row in enumerate(rows, 1):
+        warnings = (row.pop(kind, "") for kind in ("limit", "joins", "device"))
+        row.setdefault("parallels_substations", False)
+        row.setdefault("phase_shift_degree", 0.0)
+        row.update(step=step, warning="; ".join(filter(None, warnings)))
+    return schema.table("switching", rows)
+
+
+def operation_total(case: Prepared, final: State) -> int:
+    """Return how many rows the table would have."""
+    changes = case.assessor.changes(final)
+    if case.gear.breaks_load[[row for table, row, _ in changes if table == "switch"]].all():
+        return len(changes)
+    moments = _moments(case, final, sequence.order(case.model.task, final))
+    return sum(len(moment.operations) for moment in moments)
+
+
+def _order(
+    case: Prepared, plan: Assessment, notes: list[str]
+) -> tuple[list[Pair], Callable[[_Moment], Row] | None]:
+    """Return the pairs in order, and the source of their figures if they are to be checked."""
+    model, assessor, final = case.model, case.assessor, plan.state
+    task, asked = model.task, case.options.check_switching
+    count = np.count_nonzero(final != task.found)
+    if not (count or case.isolation):
+        return [], None
+    trusted = plan.confirmed and case.is_trusted
+    small = len(case.net.bus) <= _CHECKED_BUSES or count * len(task.root) <= _CHECKED_NODES
+    if asked is None and not (small and (trusted or count <= _JUDGED_STEPS)):
+        reason = "they are many and only the simulator can" if small else "the network is large"
+        notes.append(
+            f"The switching steps were not checked by power flow, as {reason}. "
+            "check_switching=True (--check-switching) checks and orders them."
+        )
+        asked = False
+    legs = restoration.legs(task, final)
+    if asked is False:
+        return [
+            pair for start, end in legs for pair in sequence.order(task._replace(found=start), end)
+        ], None
+    if not trusted or model.regulation:
+        options = replace(case.options, enforce_limits=True)
+        task = calibrated(replace(case, task=task, series=None, options=options), plan).task
+    orders = [best_order(task._replace(found=start), end, model.gauges) for start, end in legs]
+    pairs = [pair for order in orders for pair in order.pairs]
+    readings = [reading for order in orders for reading in order.readings]
+
+    settled = _settled(case, final, pairs) if trusted and model.regulation else []
+
+    def figures(moment: _Moment) -> Row:
+        if not trusted or np.array_equal(moment.state, final):
+            verdict = assessor.verdict(moment.state)
+            return figures_row(case, verdict.loss_kw, verdict.figures)
+        if model.regulation:
+            return figures_row(case, *settled[moment.number + 1])
+        if moment.number < 0:
+            return _figures(
+                Follower(task, model.gauges).start(task.found).reading, model.kw_per_unit
+            )
+        return _figures(readings[moment.number], model.kw_per_unit)
+
+    return pairs, figures
+
+
+def _settled(case: Prepared, final: State, pairs: list[Pair]) -> list[tuple[float, Figures]]:
+    """Solve the start and each moment with the controllers at rest, which takes many flows each."""
+    states = [case.model.task.found]
+    for pair in pairs:
+        states += sequence.moments(states[-1], final, pair)
+    with threads() as pool:
+        return list(pool.map(case.model.solve, states))
+
+
+def _moments(case: Prepared, final: State, pairs: list[Pair]) -> Iterator[_Moment]:
+    model, task = case.model, case.model.task
+    interlocks, state, number = Interlocks(case.net, case.gear), task.found.copy(), 0
+    yield _Moment(0, -1, _isolation(case, interlocks), state, None, False)
+    place = 0
+    for pair, joined in zip(pairs, sequence.parallels(task, final, pairs), strict=True):
+        halves = [
+            (b, new)
+            for b, new in zip(pair, (CLOSED, final[pair.to_open]), strict=True)
+            if b != NONE
+        ]
+        live = (
+            NONE not in pair
+            or forest.supplied(task, state)[task.circuit.graph.node.reshape(-1, 2)[max(pair)]].any()
+        )
+        first = model.move(state, *halves[0])
+        second = model.move(state, *halves[-1]) if len(halves) == 2 else []
+        place += bool(first or second)
+        if interlocks.relieves(second, first):
+            # Nothing hangs between the two, so nobody is cut off.
+            operations = interlocks.carry_out(second) + interlocks.carry_out(first)
+            yield _Moment(place, number + 1, operations, state, None, True)
+        elif len(halves) == 1:
+            yield _Moment(place, number, interlocks.carry_out(first, live), state, None, True)
+        else:
+            state[pair.to_open] = CLOSED
+            yield _Moment(place, number, interlocks.carry_out(first), state, joined, not second)
+            state[pair.to_open] = final[pair.to_open]
+            yield _Moment(place, number + 1, interlocks.carry_out(second), state, None, True)
+        number += len(halves)
+
+
+def _isolation(case: Prepared, interlocks: Interlocks) -> list[Operation]:
+    """Breakers open first, and then the disconnectors from the source outwards."""
+    done: list[Change] = [
+        change for change in case.isolation if not interlocks.needs_relief(change)
+    ]
+    operations = interlocks.carry_out(done)
+    waiting = [change for change in case.isolation if change not in done]
+
+    def lit_after(changes: list[Change]) -> np.ndarray:
+        topology = read_topology(with_changes(case.net, changes))
+        return topology.reached(topology.closed)
+
+    while waiting:
+        # The one that leaves least lit is nearest to the source.
+        change = min(waiting, key=lambda change: lit_after([*done, change]).sum())
+        edge, lit = case.topology.switch_edge[change[1]], lit_after(done)
+        conducts = read_topology(with_changes(case.net, done)).closed[edge]
+        operations += interlocks.carry_out(
+            [change], bool(conducts and lit[case.topology.tail[edge]])
+        )
+        done.append(waiting.pop(waiting.index(change)))
+    return operations
+
+
+def _row(pair: int, operation: Operation) -> Row:
+    table, place, closed = operation.change
+    return {
+        "pair": pair,
+        "action": "close" if closed else "open",
+        "element": table,
+        "place": place,
+        "device": operation.warning,
+    }
+
+
+def figures_row(case: Prepared, loss_kw: float, figures: Figures) -> Row:
+    if not np.isfinite(loss_kw):
+        return _figures(DIVERGED)
+    loading = figures.highest_loading_percent / 100
+    violation = total_violation(case.limits, figures)
+    return _figures(Reading(loss_kw, np.nanmin(figures.lowest_pu), loading, violation))
+
+
+def _figures(reading: Reading, kw_per_unit: float = 1.0) -> Row:
+    if reading.loss == np.inf:
+        return {"loss_kw": np.nan, "within_limits": False, "limit": "the power flow diverges"}
+    return {
+        "loss_kw": reading.loss * kw_per_unit,
+        "min_vm_pu": reading.lowest,
+        "max_loading_percent": 100 * reading.loading,
+        "within_limits": reading.violation == 0,
+        "limit": "outside limits" if reading.violation else "",
+    }
+
+
+def _parallel_flags(case: Prepared, joined: Parallel) -> Row:
+    warnings = []
+    two_substations = joined.tail_root != joined.head_root
+    if two_substations:
+        buses = sorted(case.net.bus.index[case.model.node_bus[list(joined[:2])]])
+        first, second = (listed(case.net, "bus", [bus]) for bus in buses)
+        warnings.append(f"parallels substations {first} and {second}")
+    shift_degree = joined.shift_degree if joined.shift_degree > _SAME_SHIFT_DEGREE else 0.0
+    if shift_degree:
+        warnings.append(f"phase shifts differ by {shift_degree:.0f} degrees: open before closing")
+    return {
+        "parallels_substations": two_substations,
+        "phase_shift_degree": shift_degree,
+        "joins": "; ".join(warnings),
+    }

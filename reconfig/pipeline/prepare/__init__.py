@@ -1,0 +1,1 @@
+"""Before the search: the options checked, and the network solved as found."""

@@ -1,0 +1,165 @@
+"""A prepared network once a fault is isolated."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from reconfig.formats.opendss import stored
+from reconfig.grid.model.phase_rules import hold
+from reconfig.grid.model.profiles import demand_series
+from reconfig.grid.model.task import Model, build_model, node_limits
+from reconfig.grid.network.levels import without_backfeeding
+from reconfig.grid.network.tables import bus_positions, from_opendss
+from reconfig.grid.network.topology import read_topology
+from reconfig.grid.switchgear.isolation import Fault, Isolation, Isolator
+from reconfig.grid.switchgear.operable import find_operable, with_changes
+from reconfig.pipeline.prepare.options import FAULT_OPTIONS
+from reconfig.pipeline.prepare.prepared import Prepared, as_chosen, constrained
+from reconfig.radial import forest
+from reconfig.radial.circuit import CLOSED, OFF, SLACK, TAIL_OPEN, Task
+from reconfig.radial.operations import periods
+
+
+def with_named_faults(case: Prepared) -> Prepared:
+    """Isolate the faults that the options name, if any."""
+    faults = [
+        (table, int(row))
+        for option, table in FAULT_OPTIONS.items()
+        for row in case.net[table].index.get_indexer(getattr(case.options, option))
+    ]
+    return (
+        with_fault(case, usual_isolator(case).isolate(with_companions(case, faults)))
+        if faults
+        else case
+    )
+
+
+def usual_isolator(case: Prepared) -> Isolator:
+    by_lines = np.full(len(case.net.line), case.switchable == "lines")
+    gear, transmission = case.gear, case.model.transmission
+    return Isolator(case.net, case.topology, transmission, ~gear.locked, gear.breaks_load, by_lines)
+
+
+def with_companions(case: Prepared, faults: Iterable[Fault]) -> list[Fault]:
+    """Add what shares the phases of one flow with a faulted element, and so trips with it."""
+    rules, topology, found = case.model.rules, case.topology, set(faults)
+    if rules is not None and case.choice.wiring is not None:
+        partial = (case.choice.wiring.joins.sum(axis=1) == 0).sum(axis=1) > 0
+        lines = np.array([row for table, row in found if table == "line"], np.int64)
+        found.update(("line", row) for row in rules.with_bundles(lines).tolist())
+        for row in [row for table, row in found if table == "trafo"]:
+            is_trafo = topology.table == "trafo"
+            ends = np.column_stack([topology.tail, topology.head])[is_trafo]
+            bank = (ends == ends[row]).all(axis=1) & partial[is_trafo]
+            found.update(("trafo", unit) for unit in np.flatnonzero(bank).tolist())
+    if from_opendss(case.net) and (rows := [row for table, row in found if table == "trafo"]):
+        # A transformer of three windings has two rows.
+        sources = stored.description_of(case.net).rows["trafo"]
+        element = case.net.trafo.index.map(dict(enumerate(sources)))
+        found.update(
+            ("trafo", row) for row in np.flatnonzero(element.isin(element[rows].dropna())).tolist()
+        )
+    return sorted(found)
+
+
+def with_fault(case: Prepared, isolated: Isolation) -> Prepared:
+    """Return `case`, which is as found, after `isolated`. One preparation serves many faults."""
+    series, loads = case.series, case.task.loads
+    if (model := _opened(case, isolated)) is None:
+        model = _rebuilt(case, isolated)
+        series = None if case.profiles is None else demand_series(case.net, model, case.profiles)
+        loads = model.task.loads if series is None else periods.reduce(model.task, series)
+    assessor = replace(case.assessor, model=model, series=series, isolation=isolated.changes)
+    task, pursued = _without_dead_ties(model.task)._replace(loads=loads), case.pursued
+    if pursued is not case.limits:  # after a fault there is no harm to measure, so no bound either
+        own = case.limits.loading_percent
+        eased = {t: np.where(pursued.loading_percent[t] > own[t], np.inf, own[t]) for t in own}
+        pursued = replace(pursued, loading_percent=eased)
+        task = task._replace(limits=node_limits(model.converted, pursued))
+    task = constrained(task, case.options, len(isolated.changes))
+    return replace(
+        case,
+        harmless=None,
+        pursued=pursued,
+        assessor=assessor,
+        isolated=isolated,
+        task=task,
+        series=series,
+    )
+
+
+def _without_dead_ties(task: Task) -> Task:
+    """Hold open the ties between parts that nothing can feed any more."""
+    graph, dead = task.circuit.graph, ~forest.within_reach(task)
+    ties = np.flatnonzero(dead[graph.tail] & dead[graph.head] & (task.found != CLOSED))
+    hold(ties, task.found, operations := task.operations.copy())
+    return task._replace(operations=operations)
+
+
+def _opened(case: Prepared, isolated: Isolation) -> Model | None:
+    """Open the branches in the model as found, if it has them all and keeps its substations."""
+    model, topology = case.model, case.topology
+    task, branches = model.task, model.converted.branches
+    found, operations = task.found.copy(), task.operations.copy()
+    touched = branches["line"][sorted(isolated.lines)].tolist()
+    openings = [(table, row, OFF) for table, row, _ in isolated.changes if table != "switch"]
+    switches = sorted(isolated.switches)
+    at_bus = bus_positions(case.net, case.net.switch)[switches]
+    for edge, bus in zip(topology.switch_edge[switches], at_bus, strict=True):
+        table = str(topology.table[edge])
+        how = OFF if table == "switch" else TAIL_OPEN + int(bus != topology.tail[edge])
+        openings.append((table, int(topology.row[edge]), how))
+    for table, row, how in openings:
+        if (
+            table == "switch"
+            and not case.net.switch["closed"].iloc[row]
+            and branches[table][row] < 0
+        ):
+            continue
+        if table not in ("line", "trafo", "switch") or (branch := int(branches[table][row])) < 0:
+            return None
+        found[branch] = how if found[branch] in (CLOSED, how) else OFF
+        touched.append(branch)
+    graph, lit = task.circuit.graph, forest.supplied(task, found)
+    from_above = forest.fed_from_above(
+        graph, found, task.circuit.kind == SLACK, task.level, task.level_cap
+    )
+    if (
+        task.upstream[graph.node.reshape(-1, 2)[touched]].any()
+        or (lit & ~from_above).any()
+        or np.isin(touched, [*model.spares.branches, *model.gangs]).any()
+        or (model.rules is not None and model.rules.crossed.any())
+    ):
+        return None
+    hold(np.array(touched, np.int64), found, operations)
+    return replace(
+        model, task=without_backfeeding(task._replace(found=found, operations=operations))
+    )
+
+
+def _rebuilt(case: Prepared, isolated: Isolation) -> Model:
+    model, net = case.model, with_changes(case.net, isolated.changes)
+    locked = case.gear.locked.copy()
+    locked[sorted(isolated.switches)] = True
+    gear, topology = replace(case.gear, locked=locked), read_topology(net)
+    # A busbar that has lost its transformer is fed through its coupler.
+    dark = case.had_supply & ~topology.reached(topology.closed)
+    station = topology.parts(np.isin(np.arange(len(topology.row)), topology.switch_edge[gear.held]))
+    lost = np.isin(station[topology.tail], station[dark])[topology.switch_edge]
+    gear = replace(gear, held=gear.held & ~(lost & ~topology.closed[topology.switch_edge]))
+    locked_lines = {*case.options.locked_lines, *net.line.index[sorted(isolated.lines)]}
+    operable = find_operable(net, case.switchable, model.transmission, gear, locked_lines)
+    voltage_pu = case.before.voltage_pu
+    rebuilt = build_model(
+        net,
+        case.topology,
+        gear,
+        operable,
+        model.transmission,
+        case.limits,
+        voltage_pu,
+        model,
+        model.rules,
+    )
+    return as_chosen(net, rebuilt, case.choice, case.controls, case.running)

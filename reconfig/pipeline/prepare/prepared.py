@@ -1,0 +1,241 @@
+"""A network made ready for the search: checked, copied, solved as found, and split."""
+
+import copy
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from reconfig.arrays import Flags, Floats
+from reconfig.errors import InputError, counted
+from reconfig.grid.checks import check_network
+from reconfig.grid.checks.capacity import check_load_size
+from reconfig.grid.controls.controllers import read_regulation
+from reconfig.grid.controls.devices import Control, found_setting, read_taps, with_simbench_taps
+from reconfig.grid.model.phase_rules import read_rules
+from reconfig.grid.model.profiles import Profiles, checked_profiles, demand_series
+from reconfig.grid.model.spurs import without_spurs
+from reconfig.grid.model.task import Model, build_model, node_limits, with_phases
+from reconfig.grid.network.limits import ElementLimits, element_limits, harm_bounds, total_violation
+from reconfig.grid.network.tables import from_opendss
+from reconfig.grid.network.topology import Topology, read_topology, transmission_buses
+from reconfig.grid.switchgear import isolation as faults
+from reconfig.grid.switchgear.devices import Switchgear, read_switchgear
+from reconfig.grid.switchgear.operable import Change, find_operable, resolve_switchable
+from reconfig.judges.choice import Choice, choose_judge
+from reconfig.judges.verdict import Verdict
+from reconfig.pipeline.prepare.assessment import Assessor
+from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.radial import forest
+from reconfig.radial.circuit import State, Task, no_limits
+from reconfig.radial.operations import periods
+
+
+class TooFewOperations(InputError):
+    """No plan at all fits within `max_switching`."""
+
+
+@dataclass(frozen=True)
+class Prepared:
+    net: pandapowerNet  # our own copy, as found
+    options: SolveOptions
+    choice: Choice
+    controls: list[Control]  # none if they are fixed
+    setting: Floats  # at which they are held, or from which they run
+    running: pandapowerNet | None  # a view with the controllers that run, if any
+    topology: Topology
+    gear: Switchgear
+    switchable: str  # never "auto"
+    limits: ElementLimits
+    pursued: ElementLimits  # the limits, less those that no switching can meet
+    harmless: ElementLimits | None  # wider limits, if the network as found breaks the others
+    before: Verdict  # as found, at its own load
+    as_found: Assessor  # before any fault
+    assessor: Assessor  # with any fault isolated
+    isolated: faults.Isolation
+    task: Task  # what the search gets: the limits to enforce, the budget, the load steps
+    profiles: Profiles | None
+    series: periods.Series | None
+    notes: list[str]
+
+    @property
+    def model(self) -> Model:
+        """At the network's own load and with all limits."""
+        return self.assessor.model
+
+    @property
+    def isolation(self) -> list[Change]:
+        return self.isolated.changes
+
+    @property
+    def had_supply(self) -> Flags:
+        if self.before.converged:
+            return ~self.before.dark
+        return self.as_found.model.supplied_buses(self.as_found.model.task.found)
+
+    @property
+    def is_trusted(self) -> bool:
+        """Whether the judge confirms the model as found, which lacks nothing that is known."""
+        found = self.as_found
+        return (
+            found.model.converted.complete and found.at_own_load(found.model.task.found).confirmed
+        )
+
+    @property
+    def is_within_limits(self) -> bool:
+        return self.before.converged and not total_violation(self.limits, self.before.figures)
+
+    def dark_buses(self, state: State) -> Flags:
+        """Flag the buses that the model supplies as found and not in `state`."""
+        as_found = self.as_found.model
+        return as_found.supplied_buses(as_found.task.found) & ~self.model.supplied_buses(state)
+
+    def left_dark(self, state: State) -> Flags:
+        """As `dark_buses`, but in the judge's word."""
+        verdict = self.assessor.verdict(state)
+        return self.had_supply & verdict.dark if verdict.converged else self.dark_buses(state)
+
+
+def prepare(
+    original: pandapowerNet, options: SolveOptions, profiles: Profiles | None = None
+) -> Prepared:
+    """Prepare the network as found. `faulted` takes it from there."""
+    case = _as_found(original, options, profiles)
+    task = case.model.task
+    if case.series is not None:
+        task = task._replace(loads=periods.reduce(task, case.series))
+    harmless = _harmless(case)
+    if from_opendss(case.net):
+        case = _sparing_spurs(case, harmless)
+    if harmless is not None or case.pursued is not case.limits:
+        task = task._replace(limits=node_limits(case.model.converted, case.pursued, harmless))
+    return replace(case, harmless=harmless, task=constrained(task, options, 0))
+
+
+def _as_found(
+    original: pandapowerNet, options: SolveOptions, profiles: Profiles | None
+) -> Prepared:
+    checks = check_network(
+        original,
+        transmission_kv=options.transmission_kv,
+        switchable=options.switchable,
+        controls=options.controls,
+    )
+    options = options.with_ids(original)
+    if profiles is not None:
+        profiles = checked_profiles(original, profiles)
+    net = copy.deepcopy(original)
+    if options.controls in ("run", "optimise"):
+        net = with_simbench_taps(net)
+    notes = [*map(str, net.pop("reconfig_notes", ())), *checks]
+    limits = element_limits(net, options.vm_min_pu, options.vm_max_pu, options.max_loading_percent)
+    topology, transmission = read_topology(net), transmission_buses(net, options.transmission_kv)
+    switchable = resolve_switchable(net, options.switchable, transmission)
+    gear = read_switchgear(net, topology, transmission, switchable, options.locked_switches)
+
+    choice = choose_judge(net, topology, transmission, profiles, options.model, options.controls)
+    options, running = replace(options, controls=choice.controls), None
+    controls = (
+        []
+        if choice.controls == "fixed"
+        else choice.read_controls(topology, options.locked_controls)
+    )
+    if choice.controls == "run":
+        choice, running = choice.running(controls, options.locked_controls)
+    judge, rules = choice.judge, choice.wiring and read_rules(topology, choice.wiring)
+    before = judge.verdict([])
+    operable = find_operable(net, switchable, transmission, gear, options.locked_lines)
+    model = build_model(
+        net, topology, gear, operable, transmission, limits, before.voltage_pu, rules=rules
+    )
+    if not before.converged:
+        check_load_size(net, model)
+    model = as_chosen(net, model, choice, controls, running)
+    series = None if profiles is None else demand_series(net, model, profiles)
+    assessor = Assessor(judge, model, limits, series, [])
+    assessor.remember(model.task.found, before)
+    return Prepared(
+        net=net,
+        options=options,
+        choice=choice,
+        controls=controls,
+        setting=found_setting(controls),
+        running=running,
+        topology=topology,
+        gear=gear,
+        switchable=switchable,
+        limits=limits,
+        pursued=limits,
+        harmless=None,
+        before=before,
+        as_found=assessor,
+        assessor=assessor,
+        isolated=faults.Isolation(),
+        task=model.task,
+        profiles=profiles,
+        series=series,
+        notes=[*notes, *choice.notes],
+    )
+
+
+def as_chosen(
+    net: pandapowerNet,
+    model: Model,
+    choice: Choice,
+    controls: list[Control],
+    running: pandapowerNet | None,
+) -> Model:
+    """Give a model its phases, or else its controls."""
+    if choice.phase_network is not None:
+        return with_phases(model, choice.phase_network(net, model))
+    converted = model.converted
+    if running is not None:
+        taps = read_taps(net, controls, converted)
+        regulation, is_all = read_regulation(running, controls, taps, converted.bus_node)
+        converted = converted._replace(complete=converted.complete and is_all)
+        return replace(model, converted=converted, taps=taps, regulation=regulation)
+    if controls and choice.controls == "optimise":
+        return replace(model, taps=read_taps(net, controls, converted))
+    return model
+
+
+def _harmless(case: Prepared) -> ElementLimits | None:
+    """A radial network with no fault is not to be left worse off than it was found."""
+    task, options = case.model.task, case.options
+    if options.has_faults or not options.enforce_limits or options.method != "auto":
+        return None
+    if case.series is None:
+        converged, figures = case.before.converged, case.before.figures
+    else:
+        found = case.assessor.assess(task.found, thorough=True)
+        converged, figures = bool(np.isfinite(found.loss_kw).all()), found.figures
+    if not converged or not total_violation(case.limits, figures):
+        return None
+    is_radial = np.array_equal(forest.nearest_radial_state(task), task.found)
+    return harm_bounds(case.limits, figures) if is_radial else None
+
+
+def _sparing_spurs(case: Prepared, harmless: ElementLimits | None) -> Prepared:
+    """A script's service transformers and drops are often overloaded beyond any switching."""
+    pursued = without_spurs(case.as_found.model, case.limits, case.before.figures, harmless)
+    if pursued is None or not case.options.enforce_limits:
+        return case
+    note = (
+        "Some overloaded lines or transformers are the only way to their load, so switching cannot "
+        "relieve them. They are listed, but the plan gives up no losses for them."
+    )
+    return replace(case, pursued=pursued, notes=[*case.notes, note])
+
+
+def constrained(task: Task, options: SolveOptions, operations_spent: int) -> Task:
+    if not options.enforce_limits:
+        task = task._replace(limits=no_limits(task.circuit.graph))
+    if options.max_switching is None:
+        return task
+    if operations_spent > options.max_switching:
+        raise TooFewOperations(
+            f"Isolating the fault takes {counted(operations_spent, 'operation')}, more than "
+            f"max_switching={options.max_switching}. Raise max_switching."
+        )
+    spare = options.max_switching - operations_spent
+    return task._replace(max_operations=min(spare, task.max_operations))

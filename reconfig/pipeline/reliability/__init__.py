@@ -1,0 +1,1 @@
+"""Who loses supply by each failure, and the plans that lower that."""

@@ -1,0 +1,162 @@
+"""The objectives "saidi" and "ens".
+
+The search ranks states by a quick count that lets every tie carry any load. The full analysis,
+with limits, then ranks its finalists.
+"""
+
+import numpy as np
+
+from reconfig.arrays import Floats
+from reconfig.errors import InputError
+from reconfig.grid.model.profiles import consumption_mw
+from reconfig.grid.network.failures import Assumptions, read_failure_data
+from reconfig.grid.network.limits import Figures
+from reconfig.grid.network.tables import bus_positions
+from reconfig.grid.switchgear.operable import with_changes
+from reconfig.pipeline.prepare.prepared import Prepared
+from reconfig.pipeline.reliability.analysis import (
+    Indices,
+    analysis_of,
+    clearing_switches,
+    protected_lines,
+    switched_lines,
+)
+from reconfig.pipeline.search.objectives import Losses
+from reconfig.radial.circuit import State, Task, group_sums, switchable
+from reconfig.radial.operations import objectives
+from reconfig.radial.search import refinement, risk
+from reconfig.radial.search.ranking import WITHIN_LIMITS, Prices
+from reconfig.radial.stopping import Stop
+
+# Summed over the finalists. Where limits bind, each failure takes a search of much effort.
+_ANALYSED_FAILURES, _ANALYSIS_EFFORT = 1200, 400
+_FEWEST_ANALYSED = 2
+
+
+class Interruptions(Losses):
+    is_priced = False
+
+    def __init__(self, case: Prepared, stop: Stop) -> None:
+        super().__init__(case, stop)
+        self._data = read_failure_data(
+            case.net, case.model.transmission, switched_lines(case), Assumptions()
+        )
+        self._by_energy = case.options.objective == "ens"
+        weight = (
+            consumption_mw(case.net, case.profiles) if self._by_energy else self._data.bus_customers
+        )
+        self._weight = weight * case.had_supply
+        if not self._weight.any():
+            raise InputError(
+                f'objective="{case.options.objective}" has nothing to minimise, as the network has '
+                f"no {'load' if self._by_energy else 'customers'}. Use another objective."
+            )
+        self._indices: dict[bytes, Indices] = {}
+        self._effort = 0.0
+
+    def span(self, prices: Prices) -> float:
+        """Of an hour without supply for all."""
+        return objectives.TIE_BREAKING * refinement.loss_scale(prices)
+
+    def search(self, task: Task, starts: list[State], prices: Prices) -> list[State]:
+        model = self._risk(task, self.span(prices))
+        finalists = objectives.least_risk(task, starts, prices, model, self._seed, self._stop)
+        priced = objectives.keeping_supply(task, prices, starts[0])
+        failures = sum(map(np.count_nonzero, self._data.rate_per_year.values()))
+        ranked: list[tuple[float, State]] = []
+        least_excess = np.inf  # of the analysis over the count, which leaves some failures out
+        for state in finalists[: max(_ANALYSED_FAILURES // max(failures, 1), _FEWEST_ANALYSED)]:
+            tier, cost = objectives.rank_state(task, priced, state)
+            counted = cost + risk.total_risk(task.circuit.graph, model, state)
+            floor = counted + (least_excess if self._fails_upstream(task, model) else 0.0)
+            hopeless = ranked and floor >= min(score for score, _ in ranked)
+            spent = self._effort > _ANALYSIS_EFFORT and state.tobytes() not in self._indices
+            enough = len(ranked) >= _FEWEST_ANALYSED and (hopeless or spent)
+            if tier != WITHIN_LIMITS or (ranked and self._stop) or enough:
+                break
+            ranked.append((cost + self._cost(prices, state), state))
+            least_excess = min(least_excess, ranked[-1][0] - counted)
+        return [state for _, state in sorted(ranked, key=lambda pair: pair[0])] or finalists
+
+    def surcharge(self, prices: Prices, state: State, figures: Figures) -> float:
+        return self._cost(prices, state)
+
+    def notes(self, state: State, figures: Figures) -> list[str]:
+        case = self._case
+        found = (
+            analysis_of(case.net, case.options, case.profiles).overall()
+            if case.isolation
+            else self._analysed(case.task.found)
+        )
+        plan = self._analysed(state)
+        return [
+            *self._data.notes,
+            f"In a year, SAIDI goes from {found.saidi_h:.4g} to {plan.saidi_h:.4g} h, and the "
+            f"energy not supplied from {found.ens_mwh:.4g} to {plan.ens_mwh:.4g} MWh.",
+        ]
+
+    def _cost(self, prices: Prices, state: State) -> float:
+        indices = self._analysed(state)
+        return self.span(prices) * (
+            indices.ens_mwh / self._weight.sum() if self._by_energy else indices.saidi_h
+        )
+
+    def _analysed(self, state: State) -> Indices:
+        case, options = self._case, self._case.options
+        if state.tobytes() not in self._indices:
+            switches = case.net.switch.index[sorted(case.isolated.switches)]
+            options = options.with_locks(switches, case.net.line.index[sorted(case.isolated.lines)])
+            net = with_changes(case.net, case.assessor.changes(state))
+            analysis = analysis_of(net, options, case.profiles)
+            self._indices[state.tobytes()] = analysis.overall()
+            self._effort += analysis.effort
+        return self._indices[state.tobytes()]
+
+    def _fails_upstream(self, task: Task, model: risk.Risk) -> bool:
+        return bool(model.rate[task.upstream[task.circuit.graph.tail]].any())
+
+    def _risk(self, task: Task, price: float) -> risk.Risk:
+        case, data, graph = self._case, self._data, task.circuit.graph
+        topology, converted = case.topology, case.model.converted
+
+        def by_branch(by_table: dict[str, Floats], how: np.ufunc) -> Floats:
+            values = np.zeros(len(task.found))
+            for table, own in by_table.items():
+                how.at(
+                    values,
+                    converted.branches[table].reshape(len(own), -1)[:, 0] if len(own) else [],
+                    own,
+                )
+            return values
+
+        clears, switching_h = np.zeros(len(graph.node), bool), np.full(len(graph.node), np.inf)
+        lines = converted.branches["line"][switched := switched_lines(case)]
+        switching_h.reshape(-1, 2)[lines] = data.switching_h["line"][switched, None]
+        own_h = np.where(case.gear.locked, np.inf, data.switching_h["switch"])
+        edge, clearing = topology.switch_edge, clearing_switches(case)
+        at_head = bus_positions(case.net, case.net.switch) != topology.tail[edge]
+        for table in ("line", "trafo", "switch"):
+            rows = np.flatnonzero(topology.table[edge] == table)
+            rows = rows[converted.branches[table][topology.row[edge[rows]]] >= 0]
+            tails = 2 * converted.branches[table][topology.row[edge[rows]]]
+            for ends in (tails, tails + 1) if table == "switch" else (tails + at_head[rows],):
+                np.minimum.at(switching_h, ends, own_h[rows])
+                np.logical_or.at(clears, ends, clearing[rows])
+        # A line that leaves any transformer's busbar has a fuse there.
+        fused = np.isin(graph.node, graph.head[converted.branches["trafo"]]).reshape(-1, 2)
+        clears.reshape(-1, 2)[converted.branches["line"]] |= fused[converted.branches["line"]]
+        guarded = converted.branches["line"][protected_lines(case)]
+        clears.reshape(-1, 2)[guarded] = True
+        return risk.Risk(
+            by_branch(data.rate_per_year, np.add),
+            by_branch(data.repair_h, np.maximum),
+            switchable(task),
+            clears,
+            switching_h,
+            data.stages_h,
+            price
+            * group_sums(converted.bus_node, self._weight, graph.node_count)
+            / self._weight.sum(),
+            task.root | task.upstream,
+            *risk.room(graph),
+        )

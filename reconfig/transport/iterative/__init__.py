@@ -1,0 +1,1 @@
+"""The paper's own methods: ascent, stochastic ascent and agents."""

@@ -1,0 +1,1 @@
+"""The problem, its dual and its solution, which all methods share."""
