@@ -17,7 +17,7 @@ from reconfig import schema
 from reconfig.errors import InputError, counted
 from reconfig.files import write_atomically
 from reconfig.formats.opendss.plan import plan_script
-from reconfig.formats.pandapower_json import network_from_json
+from reconfig.formats.pandapower_io.json_text import network_from_json
 from reconfig.grid.controls.devices import POSITION_COLUMN
 from reconfig.grid.network.tables import from_opendss
 from reconfig.grid.switchgear.operable import with_changes

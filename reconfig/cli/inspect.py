@@ -14,8 +14,8 @@ def inspect(
 ) -> None:
     """Show what is read from a case, to spot a misread before trusting a plan."""
     with progress("Loading"):
+        from reconfig.formats.common.options import LoadOptions
         from reconfig.formats.loading import read_case
-        from reconfig.formats.options import LoadOptions
         from reconfig.formats.overview import overview
         from reconfig.grid.checks import check_network
         from reconfig.grid.checks.structure import check_structure

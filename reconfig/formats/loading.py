@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from reconfig.errors import InputError
-from reconfig.formats.folders import as_path, case_name, source_files
-from reconfig.formats.named import load_named
-from reconfig.formats.notes import COLUMNS_TAKEN
-from reconfig.formats.options import LoadOptions, NeedsOptions
+from reconfig.formats.catalog.named import load_named
+from reconfig.formats.common.notes import COLUMNS_TAKEN
+from reconfig.formats.common.options import LoadOptions, NeedsOptions
+from reconfig.formats.discovery.folders import as_path, case_name, source_files
 from reconfig.formats.readers import note_unused, read_files
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from reconfig.errors import InputError, listing
-from reconfig.formats.content import decode, explained, read_bytes, silenced
-from reconfig.formats.options import LoadOptions, option
+from reconfig.formats.common.content import decode, explained, read_bytes, silenced
+from reconfig.formats.common.options import LoadOptions, option
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from reconfig.errors import InputError, listing
 from reconfig.formats import foreign
-from reconfig.formats.content import (
+from reconfig.formats.common.content import (
     OLE_MAGIC,
     ZIP_MAGIC,
     archive_members,
@@ -14,11 +14,11 @@ from reconfig.formats.content import (
     is_mat_file,
     read_bytes,
 )
-from reconfig.formats.notes import add_note
+from reconfig.formats.common.notes import add_note
+from reconfig.formats.common.options import LoadOptions, option
+from reconfig.formats.common.paths import suffix
+from reconfig.formats.discovery.table_sets import simbench_set, unread_beside
 from reconfig.formats.opendss.files import defines_circuit
-from reconfig.formats.options import LoadOptions, option
-from reconfig.formats.paths import suffix
-from reconfig.formats.table_sets import simbench_set, unread_beside
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -54,7 +54,7 @@ def read_files(files: list[Path], options: LoadOptions) -> "pandapowerNet":
     if is_mat_file(content):
         return _read_matlab(content, None, files, options)
     if len(files) > 1 and files == simbench_set(files[0].parent):
-        from reconfig.formats.simbench_csv import read_simbench
+        from reconfig.formats.pandapower_io.simbench_csv import read_simbench
 
         net = read_simbench({files[0].name: content} | _companions(files), options.encoding)
         return note_unused(net, options, "encoding")
@@ -66,7 +66,7 @@ def read_files(files: list[Path], options: LoadOptions) -> "pandapowerNet":
     if extension not in (".m", ".dss"):
         foreign.refuse_foreign_text(head)
     if head.startswith("{") or (extension == ".json" and '"_module"' in head):
-        from reconfig.formats.pandapower_json import network_from_json
+        from reconfig.formats.pandapower_io.json_text import network_from_json
 
         return note_unused(network_from_json(text), options, "encoding")
     if extension in (".p", ".pkl", ".pickle"):
@@ -133,14 +133,14 @@ def _is_matpower(text: str) -> bool:
 
 def _read_tables(content: bytes, files: list[Path], options: LoadOptions) -> "pandapowerNet":
     from reconfig.formats.tables import read_sheets
-    from reconfig.formats.tables.files import file_sheets
+    from reconfig.formats.tables.parsing.files import file_sheets
 
     notes: list[str] = []
     sheets = file_sheets({files[0].name: content} | _companions(files), options.encoding, notes)
     titles = {sheet.name for sheet in sheets}
     foreign.refuse_foreign_workbook(titles)
     if "sheet 'bus'" in titles and titles & {"sheet 'dtypes'", "sheet 'line_std_types'"}:
-        from reconfig.formats.pandapower_excel import read_workbook
+        from reconfig.formats.pandapower_io.excel import read_workbook
 
         return note_unused(read_workbook(content), options)
     if len(files) > 1 and (unread := unread_beside(files)):

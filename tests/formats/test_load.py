@@ -17,9 +17,9 @@ from scipy.io import savemat
 
 from reconfig import InputError, load
 from reconfig.formats import case_files, named_cases, source_files
-from reconfig.formats import content as file_content
+from reconfig.formats.catalog.pandapower_cases import PANDAPOWER_CASES
+from reconfig.formats.common import content as file_content
 from reconfig.formats.matpower import mat
-from reconfig.formats.pandapower_cases import PANDAPOWER_CASES
 from tests.formats.support import (
     BRANCHES,
     BUSES,

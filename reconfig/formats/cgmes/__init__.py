@@ -12,8 +12,8 @@ import pandas as pd
 from reconfig.errors import InputError, listing
 from reconfig.formats.cgmes import completion, state
 from reconfig.formats.cgmes.documents import REMEDY, CimModel, read_model
-from reconfig.formats.content import explained, silenced
-from reconfig.formats.notes import add_note
+from reconfig.formats.common.content import explained, silenced
+from reconfig.formats.common.notes import add_note
 
 _NO_ELEMENT = ("BusbarSection", "Junction", "Ground", "PetersenCoil", "GroundingImpedance")
 

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from reconfig.errors import InputError
-from reconfig.formats.content import MAX_BYTES, ZIP_MAGIC, archive_members, decode, too_large
+from reconfig.formats.common.content import MAX_BYTES, ZIP_MAGIC, archive_members, decode, too_large
 
 # Models are exchanged as one archive that holds an archive for each profile.
 MAX_ARCHIVE_DEPTH = 2

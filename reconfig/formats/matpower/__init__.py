@@ -5,11 +5,11 @@ from typing import Any
 from pandapower import pandapowerNet
 
 from reconfig.errors import listing
+from reconfig.formats.common.notes import add_note
 from reconfig.formats.matpower.case import checked_case
 from reconfig.formats.matpower.extensions import branch_column_names, extended
 from reconfig.formats.matpower.interpreter import Unknown, run
 from reconfig.formats.matpower.network import build_network
-from reconfig.formats.notes import add_note
 
 _USED = ("baseMVA", "bus", "gen", "branch")
 _LABELS = ("version", "bus_name", "name")

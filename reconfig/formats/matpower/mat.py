@@ -14,7 +14,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from reconfig.errors import InputError
-from reconfig.formats.content import MAX_BYTES, explained, silenced, too_large
+from reconfig.formats.common.content import MAX_BYTES, explained, silenced, too_large
 from reconfig.formats.matpower.tokens import MAX_NESTING
 
 _HEADER_BYTES = 128

@@ -9,12 +9,12 @@ import pandapower as pp
 import pandas as pd
 
 from reconfig.errors import listing
-from reconfig.formats.content import MAX_ID
-from reconfig.formats.empty import empty_network
+from reconfig.formats.common.content import MAX_ID
+from reconfig.formats.common.empty import empty_network
+from reconfig.formats.common.notes import add_note
+from reconfig.formats.common.options import option
+from reconfig.formats.common.switches import add_line_switches
 from reconfig.formats.matpower.case import ISOLATED, PV, REFERENCE, MatpowerCase
-from reconfig.formats.notes import add_note
-from reconfig.formats.options import option
-from reconfig.formats.switches import add_line_switches
 
 # A transformer needs a rating to which its impedance refers. This one never binds.
 _UNRATED_MVA = 99999.0

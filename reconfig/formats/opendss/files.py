@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from reconfig.errors import InputError
-from reconfig.formats.content import decode, read_bytes
+from reconfig.formats.common.content import decode, read_bytes
 
 MAX_INCLUDE_DEPTH = 32
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandapower as pp
 
 from reconfig.errors import listing
-from reconfig.formats.notes import add_note
+from reconfig.formats.common.notes import add_note
 from reconfig.formats.opendss import capture, edits, engine, stored, tables
 from reconfig.formats.opendss.buses import Bus, read_buses, split, with_bases
 from reconfig.formats.opendss.capture import Captured

@@ -15,7 +15,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from reconfig.formats.empty import empty_network
+from reconfig.formats.common.empty import empty_network
 from reconfig.formats.opendss.buses import Bus, split, winding_kv
 from reconfig.formats.opendss.capture import Captured
 

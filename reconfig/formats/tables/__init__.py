@@ -7,15 +7,15 @@ known units, and frames become a network.
 from typing import TYPE_CHECKING
 
 from reconfig.errors import InputError, listing
-from reconfig.formats.notes import add_note
-from reconfig.formats.options import LoadOptions, NeedsOptions
-from reconfig.formats.tables.advice import advised
-from reconfig.formats.tables.cells import label
-from reconfig.formats.tables.naming import named_sheets, table_blocks
-from reconfig.formats.tables.panels import panels
-from reconfig.formats.tables.proposal import guess_columns, guess_kind
-from reconfig.formats.tables.sheets import Sheet
-from reconfig.formats.tables.table import Table, find_tables, names_ties
+from reconfig.formats.common.notes import add_note
+from reconfig.formats.common.options import LoadOptions, NeedsOptions
+from reconfig.formats.tables.layout.naming import named_sheets, table_blocks
+from reconfig.formats.tables.layout.panels import panels
+from reconfig.formats.tables.layout.table import Table, find_tables, names_ties
+from reconfig.formats.tables.parsing.cells import label
+from reconfig.formats.tables.parsing.sheets import Sheet
+from reconfig.formats.tables.proposal.advice import advised
+from reconfig.formats.tables.proposal.columns import guess_columns, guess_kind
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -27,7 +27,7 @@ def read_sheets(sheets: list[Sheet], options: LoadOptions, notes: list[str]) -> 
     try:
         tables = _tables([panel for sheet in sheets for panel in panels(sheet)], notes)
 
-        from reconfig.formats.tables.network import build_network
+        from reconfig.formats.tables.building.network import build_network
 
         net = build_network(tables, options)
     except NeedsOptions as error:
@@ -47,7 +47,9 @@ def table_kinds(sheets: list[Sheet], guessed: bool = False, loaded: bool = False
         blocks = table_blocks(sheets)
         if loaded:
             blocks = [
-                b for b, g in zip(blocks, guess_columns(blocks), strict=True) if "p" in g.values()
+                b
+                for b, g in zip(blocks, guess_columns(blocks), strict=True)
+                if "p" in g.columns.values()
             ]
         kinds = set(map(guess_kind, blocks)) - {""}
     return sorted(kinds)
@@ -86,7 +88,7 @@ def _check_passed_over(sheets: list[Sheet], idle: list[Sheet]) -> None:
     """Refuse to leave out what looks like the feeder itself, or its ties, for want of a header."""
     blocks = table_blocks(sheets) if table_blocks(idle) else []
     for block, guess in zip(blocks, guess_columns(blocks), strict=True):
-        if "x" in guess.values() and any(block.sheet is sheet for sheet in idle):
+        if "x" in guess.columns.values() and any(block.sheet is sheet for sheet in idle):
             raise NeedsOptions(
                 f"{block} seems to hold branches, and has no known header.", is_about_columns=True
             )

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from reconfig.errors import InputError
 from reconfig.formats import case_files, source_files
-from reconfig.formats.folders import case_name
-from reconfig.formats.named import is_case_name, load_named
+from reconfig.formats.catalog.named import is_case_name, load_named
+from reconfig.formats.discovery.folders import case_name
 from reconfig.report.batch_summary import SUMMARY_FILES
 
 

@@ -19,8 +19,8 @@ from pandapower import pandapowerNet
 from reconfig import __version__
 from reconfig.errors import InputError
 from reconfig.formats import load, load_profiles
-from reconfig.formats.content import MAX_BYTES, silenced, too_large
-from reconfig.formats.notes import add_note
+from reconfig.formats.common.content import MAX_BYTES, silenced, too_large
+from reconfig.formats.common.notes import add_note
 from reconfig.grid.model.profiles import Profiles
 from reconfig.judges.readings import read_figures
 from reconfig.pipeline import solve

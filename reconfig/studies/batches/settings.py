@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from reconfig.errors import InputError
-from reconfig.formats.options import LoadOptions
+from reconfig.formats.common.options import LoadOptions
 from reconfig.pipeline.prepare.options import SolveOptions
 
 Axes = dict[str, list[Any]]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from reconfig.errors import InputError, listing
-from reconfig.formats.content import decode, read_bytes
+from reconfig.formats.common.content import decode, read_bytes
 from reconfig.studies.batches.settings import NAMES, Axes, axes, check_names
 
 FORMAT_VERSION = 1

@@ -1,0 +1,1 @@
+"""Cases that load by name."""

@@ -1,0 +1,1 @@
+"""What every reader uses: bytes and text, the options, notes, and a network to fill."""

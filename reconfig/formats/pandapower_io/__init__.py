@@ -1,0 +1,1 @@
+"""Files that pandapower and SimBench decode themselves, screened first."""

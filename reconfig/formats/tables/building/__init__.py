@@ -1,0 +1,1 @@
+"""From the rows of buses and branches to a network."""

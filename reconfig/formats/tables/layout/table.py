@@ -1,0 +1,239 @@
+"""Find the tables in a sheet, among titles, repeated headers, headings and totals."""
+
+import re
+from dataclasses import dataclass, field
+from itertools import takewhile, zip_longest
+
+from reconfig.errors import InputError, listing
+from reconfig.formats.common.options import NeedsOptions
+from reconfig.formats.tables.layout.ends import find_ends
+from reconfig.formats.tables.parsing.cells import Cell, Row
+from reconfig.formats.tables.parsing.sheets import HEADER_SEARCH_ROWS, SPACES, Sheet
+from reconfig.formats.tables.vocabulary.headers import (
+    MAY_BE_ENDS,
+    Column,
+    Header,
+    is_subtitle,
+    recognise,
+)
+from reconfig.formats.tables.vocabulary.units import compact, meanings
+
+_TIES = re.compile(r"(?<![a-z])(ties?|tie-?(lines?|switch(es)?)|normally.open)(?![a-z])", re.I)
+_ALSO_OTHERS = re.compile(r"\b(and|with|without|incl\w*|excl\w*|no)\b|&|\+", re.IGNORECASE)
+_TIE_HEADING = re.compile(
+    r"(normallyopen)?(ties?|open)(lines?|switch|switches|branch|branches|points?)?(data)?"
+    r"(normallyopen)?|normallyopen(lines|switches|branches|points)?"
+    r"|(lineas|ramas)?(de)?enlaces?|(chaves|ramos)(de)?(interligacao|abert[ao]s)|联络(线|开关|支路)"
+)
+_TOTAL = re.compile(
+    r"(grand ?|sub-?)?(totals?|sum|summe|gesamt|somme|合计|总计|\N{GREEK SMALL LETTER SIGMA})\b",
+    re.I,
+)
+_GENERATORS = re.compile(
+    r"(matrix (\w+\.)*|sheet ')(s?gens?|generators?|generation|dgs?|pvs?)([ _]?data)?'?$", re.I
+)
+_RULE = re.compile(r"[-=:+_ ]*|-99+(\.0)?")  # or the mark that ends a list
+# Of several such columns the first counts, and no result depends on which.
+_LABELS = ("id", "name", "kind", "east", "north")
+
+
+@dataclass
+class Table:
+    sheet: Sheet
+    header: Header
+    of_ties: bool
+    rows: list[Row] = field(default_factory=list)
+    tie_rows: set[int] = field(default_factory=set)
+    remarks: list[Row] = field(default_factory=list)
+
+    def column(self, quantity: str) -> Column | None:
+        """Return the quantity's column. Of several, that with the most direct unit counts."""
+        found = self.header.of(quantity)
+        if len(found) < 2 or quantity in _LABELS:
+            return found[0] if found else None
+        best, second, *_ = sorted(found, key=_vagueness)
+        if _vagueness(best) == _vagueness(second):
+            raise NeedsOptions(
+                f"In {self.sheet.name}, the columns {listing(repr(c.title) for c in found)} "
+                "mean the same. Keep one.",
+                is_about_columns=True,
+            )
+        return best
+
+    def cells(self, column: Column) -> list[Cell]:
+        return [row.at(column.position) for row in self.rows]
+
+    def error(self, row: Row, problem: str) -> InputError:
+        return InputError(f"In {self.sheet.name}, row {row.number}: {problem}")
+
+
+def _vagueness(column: Column) -> tuple[bool, ...]:
+    unit = column.unit
+    if unit is None:
+        return True, column.told_by != "name"
+    return False, unit.measure == "pu", unit.per_km, unit.measure in ("mva", "s")
+
+
+def find_tables(sheet: Sheet, *, of_ties: bool = False) -> list[Table]:
+    tables: list[Table] = []
+    among_ties = of_ties
+    position = 0
+    while position < len(sheet.rows) and (tables or position < HEADER_SEARCH_ROWS):
+        row = sheet.rows[position]
+        header, height = header_at(sheet.rows, position)
+        position += height
+        if header and tables and tables[-1].header.titles == header.titles:
+            continue
+        if header and header.is_branch and not header.has_ends:
+            header = _with_ends(header, sheet.rows[position:])
+        if header:
+            header = _as_generation(header) if _GENERATORS.search(sheet.name) else header
+            if not tables or tables[-1].header.columns != header.columns:
+                tables.append(Table(sheet, header, among_ties))
+        elif is_tie_heading(row, sheet):
+            among_ties = True
+            if tables and not tables[-1].rows and len(tables) > 1:
+                tables.pop()
+        elif tables and not _is_decoration(row, tables[-1]):
+            _add_row(tables[-1], row, among_ties)
+    for table in tables:
+        _check_widths(table)
+    return [table for table in tables if table.rows]
+
+
+def _as_generation(header: Header) -> Header:
+    """In a matrix or on a sheet that is named for generators, P and Q are theirs."""
+    if header.is_branch or header.has("pg"):
+        return header
+    theirs = {"p": "pg", "q": "qg"}
+    columns = (c._replace(quantity=theirs.get(c.quantity, c.quantity)) for c in header.columns)
+    return header._replace(columns=tuple(columns))
+
+
+def _with_ends(header: Header, below: list[Row]) -> Header | None:
+    """Let the data show the ends that the titles do not."""
+    rows = list(takewhile(lambda row: row.has_numbers or len(row.words) == 1, below))
+    taken = {c.position for c in header.columns if c.quantity not in MAY_BE_ENDS}
+    free = [at for at in range(len(header.titles)) if at not in taken]
+    ends = find_ends({at: [row.at(at) for row in rows] for at in free})
+    if ends is None:
+        return header if header.has("from") and header.has("to") else None
+    stated = {(column.position, column.quantity) for column in header.columns}
+    if (ends[0], "to") in stated and (ends[1], "to") not in stated:
+        ends = ends[::-1]
+    kept = [
+        c for c in header.columns if c.position not in ends and c.quantity not in ("from", "to")
+    ]
+    found = [
+        Column(at, header.titles[at], quantity, None, "data")
+        for at, quantity in zip(ends, ("from", "to"), strict=True)
+    ]
+    return header._replace(columns=tuple(sorted([*kept, *found])))
+
+
+def header_at(rows: list[Row], position: int) -> tuple[Header | None, int]:
+    """Return the header that starts here, and the number of rows that it takes."""
+    if rows[position].has_numbers:
+        return None, 1
+    upper = [str(cell) for cell in rows[position].cells]
+    header = recognise(upper)
+    below = rows[position + 1 : position + 2]
+    if not below or below[0].has_numbers:
+        return header, 1
+    lower = [str(cell) for cell in below[0].cells]
+    if not all(map(is_subtitle, lower)) or (header is None and recognise(lower)):
+        return header, 1
+    merged = recognise([_stacked(*pair) for pair in zip_longest(upper, lower, fillvalue="")])
+    # A bus called "Source" with no load looks like a second header row, but adds nothing to it.
+    if merged and (header is None or _detail(merged) > _detail(header)):
+        return merged, 2
+    repeats_units = all(meanings(cell) or not compact(cell) for cell in lower)
+    return header, 2 if header and repeats_units and _agrees(header, lower) else 1
+
+
+def _agrees(header: Header, units: list[str]) -> bool:
+    """Tell whether a row of units says nothing that the header does not."""
+    known = {column.position: column.unit for column in header.columns}
+    return all(
+        known[at] in meanings(unit)
+        for at, unit in enumerate(units)
+        if at in known and compact(unit)
+    )
+
+
+def _stacked(upper: str, lower: str) -> str:
+    both = f"{upper} {lower}".strip()
+    return both if is_subtitle(both) or not compact(lower) or meanings(lower) else lower
+
+
+def _detail(header: Header) -> int:
+    return sum(1 + (column.unit is not None) for column in header.columns)
+
+
+def names_ties(sheet: Sheet) -> bool:
+    """Tell "ties.csv" and "Tie lines" from "feeder_with_ties.csv"."""
+    words = sheet.name.replace("_", " ")
+    return bool(_TIES.search(words)) and not _ALSO_OTHERS.search(words)
+
+
+def is_tie_heading(row: Row, sheet: Sheet) -> bool:
+    words = row.words
+    is_alone = len(words) == 1 or (sheet.separator == SPACES and len(words) < 5)
+    return is_alone and bool(_TIE_HEADING.fullmatch(compact("".join(words)[:100])))
+
+
+def is_comment(row: Row) -> bool:
+    return row.words[0].startswith(("# ", "%", "//")) or row.words[0] == "#"
+
+
+def is_total(row: Row) -> bool:
+    return bool(_TOTAL.match(row.words[0]))
+
+
+def _is_decoration(row: Row, table: Table) -> bool:
+    """Tell a ruled line, or a row of totals."""
+    words = row.words
+    if all(_RULE.fullmatch(word) for word in words):
+        return True
+    if not is_total(row):
+        return False
+    if not table.header.is_branch:
+        return len(words[0].split()) == 1 or words[0].lower().endswith(("load", "total", "demand"))
+    return any(row.at(column.position) == "" for column in table.header.of("from", "to"))
+
+
+def _add_row(table: Table, row: Row, among_ties: bool) -> None:
+    if is_comment(row) or (table.header.is_branch and len(row.words) == 1 and not row.has_numbers):
+        table.remarks.append(row)
+        return
+    table.rows.append(_realigned(row, table.header) if among_ties else row)
+    if among_ties:
+        table.tie_rows.add(row.number)
+
+
+def _realigned(tie: Row, header: Header) -> Row:
+    """Ties below a table often have only their ends, R and X, with no number before them."""
+    positions = [column.position for column in header.of("from", "to", "r", "x")]
+    if len(positions) == len(tie.words) == 4 and tie.at(positions[-1]) == "":
+        filled = dict(zip(positions, (cell for cell in tie.cells if cell != ""), strict=True))
+        return Row(tie.number, [filled.get(at, "") for at in range(len(header.titles))])
+    return tie
+
+
+def _check_widths(table: Table) -> None:
+    """Refuse rows whose cells may have slipped into other columns."""
+    width, sheet = len(table.header.titles), table.sheet
+    for row in table.rows if sheet.separator else ():
+        if any(cell != "" for cell in row.cells[width:]):
+            raise table.error(
+                row,
+                f"there are more cells than the {width} in the header. Quote the cells that hold "
+                f"{sheet.separator!r}, or save the table with semicolons between the cells.",
+            )
+        lacking = [c for c in table.header.columns if c.position >= len(row.cells)]
+        if sheet.separator == SPACES and any(c.quantity not in ("p", "q") for c in lacking):
+            raise table.error(row, "a cell is missing. Write - for an empty cell.")
+    if sheet.ends_abruptly and len(table.rows) > 1 and table.rows[-1] is sheet.rows[-1]:
+        *others, last = (len(row.cells) for row in table.rows)
+        if 1 < last < min(width, *others):
+            raise table.error(table.rows[-1], "the file ends in mid-row. Copy it again.")

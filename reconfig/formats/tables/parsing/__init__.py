@@ -1,0 +1,1 @@
+"""From text, workbooks and MATLAB matrices to sheets of cells."""
