@@ -1,8 +1,10 @@
 """The cache of machine code, and the compiler, on a package of two small kernels."""
 
+import importlib
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -11,7 +13,7 @@ import numpy as np
 import pytest
 
 import reconfig
-from reconfig.kernels import ahead, cache, kernel, waiting
+from reconfig.kernels import ahead, cache, internals, kernel, sources, waiting
 from reconfig.radial import warming
 from reconfig.radial.circuit import Circuit, Graph, Loads
 from reconfig.radial.stopping import stopping
@@ -47,8 +49,10 @@ def package(tmp_path, monkeypatch):
     def forget():
         for name in ("toy", "toy.callee", "toy.caller"):
             sys.modules.pop(name, None)
-        for remembered in (cache._fingerprint, cache._imports, cache._source):
-            remembered.cache_clear()
+            sources._imported.pop(name, None)
+            sources._edited.discard(name)
+        for remembered in (*vars(sources).values(), *vars(cache).values()):
+            getattr(remembered, "cache_clear", bool)()
 
     def fresh():
         forget()
@@ -73,6 +77,65 @@ def test_a_changed_kernel_is_compiled_again_for_its_callers(package, tmp_path):
     os.utime(callee, ns=(before.st_atime_ns, before.st_mtime_ns))  # as some installers leave it
     assert package()(5) == 15
     assert len(stored(tmp_path)) == 1
+
+
+@pytest.mark.parametrize("reloaded", ["callee", "callee caller"])
+def test_an_edited_and_reloaded_module_neither_reads_nor_spoils_the_cache(
+    package, tmp_path, reloaded
+):
+    package()(5)
+    package()
+    (tmp_path / "toy/callee.py").write_text(CALLEE.format(3))
+    for name in reloaded.split():
+        importlib.reload(sys.modules[f"toy.{name}"])
+    caller = sys.modules["toy.caller"]
+    assert (caller.scaled(5), caller.twice(5)) == (15, 45)
+
+    (tmp_path / "toy/callee.py").write_text(CALLEE.format(2))
+    assert (package()(5), sys.modules["toy.caller"].twice(5)) == (10, 20)
+
+
+def test_a_module_that_is_reloaded_as_it_was_keeps_its_cache(package):
+    package()(5)
+    scaled = importlib.reload(sys.modules["toy.caller"]).scaled
+    assert (scaled(5), len(scaled.stats.cache_hits)) == (10, 1)
+
+
+@pytest.mark.parametrize("place", ["the package", "NUMBA_CACHE_DIR"])
+def test_a_warm_cache_is_read_where_nothing_may_be_written(package, tmp_path, monkeypatch, place):
+    if place == "NUMBA_CACHE_DIR":
+        monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "image"))
+        monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "image"))
+    package()(5)
+
+    def refuse(**_):  # File modes do not stop the superuser.
+        raise PermissionError
+
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
+    scaled = package()
+    assert (scaled(5), len(scaled.stats.cache_hits), waiting.is_kept(scaled)) == (10, 1, False)
+
+
+def test_without_a_private_name_the_cache_of_numba_serves_and_follows_callees(
+    package, tmp_path, monkeypatch
+):
+    assert internals.suit_our_cache()
+    with monkeypatch.context() as later_numba:
+        later_numba.delattr(numba.core.compiler.CompileResult, "_rebuild")
+        monkeypatch.setattr(reconfig.kernels, "_OUR_CACHE", internals.suit_our_cache())
+        monkeypatch.setattr(reconfig.kernels, "_OUR_COMPILER", False)
+    assert package()(5) == 10
+    assert list(tmp_path.rglob("*.nbi"))  # its index
+    again = package()
+    assert (again(5), len(again.stats.cache_hits)) == (10, 1)
+    (tmp_path / "toy/callee.py").write_text(CALLEE.format(3))
+    assert package()(5) == 15
+
+
+def test_an_option_that_numba_drops_is_left_out(monkeypatch):
+    monkeypatch.setattr(numba.core.cpu, "CPUTargetOptions", type("Later", (), {"forceinline": 0}))
+    assert internals.known_options(_nrt=False, forceinline=True) == {"forceinline": True}
 
 
 def test_a_kernel_that_is_loaded_for_its_caller_can_still_be_called_from_python(package):

@@ -16,8 +16,6 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from numba.core.compiler_lock import global_compiler_lock
-
 Job = tuple[Any, tuple[Any, ...]]  # a kernel, and the types of its arguments
 
 _PATIENCE_S = 300.0
@@ -42,6 +40,8 @@ def start(jobs: Iterable[Job], processes: int) -> None:
 
 def take_over(kernel: Any) -> None:
     """Wait for a kernel that is being compiled elsewhere, or see to it that it will not be."""
+    from numba.core.compiler_lock import global_compiler_lock  # Only our own cache comes here.
+
     with _lock:
         _waiting.pop(kernel, None)
         done = _begun.get(kernel)

@@ -7,44 +7,39 @@ of all that went into it, so a file is either right or absent.
 
 import hashlib
 import pickle
-import re
 import sys
+import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from importlib.util import resolve_name
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numba
 from numba.core import caching, compiler, serialize
 
 from reconfig.files import write_atomically
+from reconfig.kernels import sources
 
-_IMPORT = re.compile(r"^(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
 _DIGEST_BYTES = 32
 
 
 class KernelCache(caching.NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+        self._module, self._file = function.__module__, function.__code__.co_filename
         self._stem = f"{function.__module__}.{function.__name__}.{sys.implementation.cache_tag}"
-        # Read now: an upgrade may replace the files while this process still runs the old code.
-        self._fingerprint = _fingerprint(function.__module__)
 
     @property
     def cache_path(self) -> Path | None:
         """The first writable one of numba's places: NUMBA_CACHE_DIR, the package, the home."""
-        return _folder(sys.modules[self._function.__module__]) if self._fingerprint else None
+        return _writable_folder(self._file) if sources.fingerprint(self._module) else None
 
     def holds(self, signature: Any, context: Any) -> bool:
-        path = self._path(signature, context.codegen())
-        return path is not None and path.is_file()
+        return bool(self._stored(signature, context))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        if path := self._path(signature, context.codegen()):
+        for path in self._stored(signature, context):
             with suppress(OSError):
                 content = path.read_bytes()
                 digest, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
@@ -53,28 +48,35 @@ class KernelCache(caching.NullCache):
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        path = self._path(signature, result.codegen)
-        if path is None or result.library.has_dynamic_globals:
+        folder = self.cache_path
+        if folder is None or result.library.has_dynamic_globals:
             return
         payload = serialize.dumps(result._reduce())
         with suppress(OSError, ValueError):
-            for old in path.parent.glob(f"{self._stem}.*.nbc"):
-                if f".{self._fingerprint}." not in old.name:
+            for old in folder.glob(f"{self._stem}.*.nbc"):
+                if f".{sources.fingerprint(self._module)}." not in old.name:
                     old.unlink(missing_ok=True)
+            path = folder / self._name(signature, result.codegen)
             write_atomically(path, hashlib.sha256(payload).digest() + payload)
 
-    def _path(self, signature: Any, generator: Any) -> Path | None:
-        folder = self.cache_path
-        variant = _digest(repr((tuple(signature), generator.magic_tuple())))
-        return folder and folder / f"{self._stem}.{self._fingerprint}.{variant}.nbc"
+    def _stored(self, signature: Any, context: Any) -> list[Path]:
+        name = self._name(signature, context.codegen())
+        folders = [self.cache_path, *_read_only_folders(self._file)]
+        with suppress(OSError):
+            return [folder / name for folder in folders if folder and (folder / name).is_file()]
+        return []
+
+    def _name(self, signature: Any, generator: Any) -> str:
+        variant = sources.digest(repr((tuple(signature), generator.magic_tuple())))
+        return f"{self._stem}.{sources.fingerprint(self._module)}.{variant}.nbc"
 
 
 @cache
-def _folder(module: ModuleType) -> Path | None:
+def _writable_folder(source_file: str) -> Path | None:
     def stand_in() -> None:
         pass
 
-    stand_in.__code__ = stand_in.__code__.replace(co_filename=module.__file__ or "")
+    stand_in.__code__ = stand_in.__code__.replace(co_filename=source_file)
     try:
         return Path(caching.FunctionCache(stand_in).cache_path)
     except (RuntimeError, OSError):  # No place is writable.
@@ -82,41 +84,17 @@ def _folder(module: ModuleType) -> Path | None:
 
 
 @cache
-def _fingerprint(module: str) -> str:
-    """Digest the module, all that it imports from its package, and the compiler."""
-    package = module.partition(".")[0]
-    sources: dict[str, str | None] = {}
-    pending = [module]
-    while pending:
-        if (name := pending.pop()) not in sources:
-            sources[name] = _source(name)
-            own = (m for m in _imports(name) if m.partition(".")[0] == package)
-            pending += [m for m in own if m != __package__]
-    if None in sources.values():
-        return ""
-    ours = [_source(f"{__package__}{part}") for part in ("", ".compiler", ".records")]
-    return _digest(
-        repr((sorted(sources.items()), ours, numba.__version__, numba.config.BOUNDSCHECK))
-    )
+def _read_only_folders(source_file: str) -> list[Path]:
+    """Find the places that numba passes over, but an administrator or an image may have filled."""
+    home, chosen = Path(source_file).parent, numba.config.CACHE_DIR
+    folders = [*(Path(chosen).glob(f"{home.name}_*") if chosen else ()), home / "__pycache__"]
+    return [folder for folder in folders if _is_read_only(folder)]
 
 
-@cache
-def _imports(module: str) -> list[str]:
-    found = []
-    for origin, names, whole in _IMPORT.findall(_source(module) or ""):
-        origin = resolve_name(origin or whole, sys.modules[module].__package__)
-        if origin in sys.modules:
-            members = [vars(sys.modules[origin]).get(name) for name in re.findall(r"\w+", names)]
-            found += [m.__name__ if isinstance(m, ModuleType) else origin for m in members or [0]]
-    return found
-
-
-@cache
-def _source(module: str) -> str | None:
-    with suppress(KeyError, AttributeError, ImportError, OSError):
-        return sys.modules[module].__spec__.loader.get_source(module)  # type: ignore[union-attr]
-    return None
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+def _is_read_only(folder: Path) -> bool:
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        with suppress(OSError):
+            return any(folder.glob("*.nbc"))
+    return False

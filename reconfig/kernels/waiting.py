@@ -50,14 +50,23 @@ def working_time_s() -> float:
 
 def compile_on_the_clock(kernel: Any, compile_: Callable[[Any], Any], signature: Any) -> Any:
     with _clock.running(), ExitStack() as cleanup:
-        is_ready = tuple(signature) in kernel.overloads
-        if not is_ready and not kernel._cache.holds(signature, kernel.targetctx):
-            announce(is_kept=kernel._cache.cache_path is not None)
+        if tuple(signature) not in kernel.overloads and is_missing(kernel, signature):
+            announce(is_kept=is_kept(kernel))
             ahead.take_over(kernel)
             if gc.isenabled():  # It would spend a tenth of the time on the compiler's live objects.
                 gc.disable()
                 cleanup.callback(gc.enable)
         return compile_(signature)
+
+
+def is_missing(kernel: Any, signature: Any) -> bool:
+    """Tell that a kernel is not on disk. numba's own cache cannot be asked, so it never is."""
+    holds = getattr(getattr(kernel, "_cache", None), "holds", None)
+    return holds is not None and not holds(signature, kernel.targetctx)
+
+
+def is_kept(kernel: Any) -> bool:
+    return kernel.stats.cache_path is not None
 
 
 def is_worker() -> bool:

@@ -55,11 +55,11 @@ def warm_up() -> None:
 
 
 def is_kept() -> bool:
-    return anneal.improve._cache.cache_path is not None
+    return waiting.is_kept(anneal.improve)
 
 
 def _is_missing(kernel: Any) -> bool:
-    return not kernel.overloads and not kernel._cache.holds(signature(kernel), kernel.targetctx)
+    return not kernel.overloads and waiting.is_missing(kernel, signature(kernel))
 
 
 def signature(kernel: Any) -> tuple[Any, ...]:
