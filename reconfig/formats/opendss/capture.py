@@ -15,6 +15,7 @@ from reconfig.arrays import Floats, Phasors
 from reconfig.errors import InputError, listing
 from reconfig.formats.opendss import stored
 from reconfig.formats.opendss.engine import Engine, admittance, complaint, engine_error, phasors
+from reconfig.formats.opendss.ratings import stated_amps
 from reconfig.formats.opendss.stored import Element
 
 _SAVE_AS_ONE_TEXT = 8 | 16 | 32 | 64 | 128 | 512  # DSSSaveFlags
@@ -268,7 +269,7 @@ def lines(
     dss: Engine, saved: dict[str, Element], opened: dict[str, tuple[tuple[int, int], ...]]
 ) -> Iterator[Captured]:
     read = [
-        (line.Name().lower(), _buses(dss), tuple(dss.CktElement.YPrim()), _line_facts(line))
+        (line.Name().lower(), _buses(dss), tuple(dss.CktElement.YPrim()), _line_facts(dss))
         for line in dss.Lines
     ]
     electrical = _electrical({values for _, _, values, _ in read}, dss.Solution.Frequency())
@@ -292,11 +293,12 @@ def lines(
         yield Captured(Element("line", name, properties, places), facts)
 
 
-def _line_facts(line: Any) -> dict[str, Any]:
+def _line_facts(dss: Engine) -> dict[str, Any]:
+    line = dss.Lines
     return {
         "length": line.Length(),
         "km_per_unit": _KM_PER_UNIT[line.Units()],
-        "normamps": line.NormAmps(),
+        "normamps": stated_amps(dss),
         "switch": line.IsSwitch(),
     }
 

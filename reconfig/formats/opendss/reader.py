@@ -63,6 +63,14 @@ def read_dss(path: Path, coordinates: Path | None = None) -> pp.pandapowerNet:
             f"The script gives bus {listing(unrated)} no base voltage that fits, so the ratings of "
             "the sources and transformers stand in."
         )
+    unlimited = (net.line["max_i_ka"] == tables.UNRATED_KA) & ~net.line.index.isin(
+        net.switch["element"]
+    )
+    if unlimited.any():
+        notes.append(
+            f"The script states no rating for line {listing(net.line['name'][unlimited])}, so its "
+            "current has no limit. To give it one, set NormAmps."
+        )
     if faults := [name for name in elements if name.startswith("fault.")]:
         notes.append(f"The script leaves {listing(faults)} in the circuit, so it is solved too.")
     if partly := [element.name for element, facts in captured if facts.get("partly_open")]:

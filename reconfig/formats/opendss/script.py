@@ -8,6 +8,7 @@ from pathlib import Path
 from reconfig.errors import InputError, listing
 from reconfig.formats.opendss.engine import UNSETTLED, Engine, complaint, engine_error
 from reconfig.formats.opendss.files import ScriptReader
+from reconfig.formats.opendss.ratings import with_rating_marked
 
 _VERB = re.compile(r"[a-z_]+(?![\w.]|\s*=)", re.IGNORECASE)
 _OUTPUT = (
@@ -87,6 +88,7 @@ def _commands(path: Path) -> Iterator[tuple[str, str, Path, int]]:
             continue
         if command[0] != "~" and verb not in ("m", "more"):
             on_fuse = bool(_FUSE.match(command))
+        command = with_rating_marked(command)
         # A fuse's Action corrupts the engine's memory. Its State says the same.
         yield verb, _ACTION.sub(_as_state, command) if on_fuse else command, file, number
 

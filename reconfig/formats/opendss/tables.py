@@ -19,7 +19,7 @@ from reconfig.formats.common.empty import empty_network
 from reconfig.formats.opendss.buses import Bus, split, winding_kv
 from reconfig.formats.opendss.capture import Captured
 
-UNRATED_KA = 99.0
+UNRATED_KA = 99999.0
 _LEAST_PU = 2e-6  # on 1 MVA: with less impedance, pandapower's power flow drowns in rounding
 _OPEN_PU = 1e6
 _REGULATOR_PERCENT = 2.5  # a transformer with a lower short-circuit voltage is a regulator
