@@ -18,7 +18,7 @@ from reconfig.formats.common.notes import add_note
 from reconfig.formats.common.options import LoadOptions, option
 from reconfig.formats.common.paths import suffix
 from reconfig.formats.discovery.table_sets import simbench_set, unread_beside
-from reconfig.formats.opendss.files import defines_circuit
+from reconfig.formats.opendss.script.files import defines_circuit
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet

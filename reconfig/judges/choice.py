@@ -8,8 +8,8 @@ from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags, Floats
 from reconfig.errors import InputError
+from reconfig.formats.opendss.conductors import read_wiring
 from reconfig.formats.opendss.plan import SETTLED
-from reconfig.formats.opendss.wiring import read_wiring
 from reconfig.grid.controls.controllers import with_controllers
 from reconfig.grid.controls.devices import Control, label, read_controls, read_setting, with_setting
 from reconfig.grid.model import sequences

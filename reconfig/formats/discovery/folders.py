@@ -16,7 +16,7 @@ from reconfig.formats.discovery.table_sets import (
     simbench_set,
     table_set,
 )
-from reconfig.formats.opendss.files import defines_circuit, script_files
+from reconfig.formats.opendss.script.files import defines_circuit, script_files
 
 _XML = (".xml", ".rdf")
 # Pickles and foreign formats are listed too: a batch should refuse them, not pass over them.

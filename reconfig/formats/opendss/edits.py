@@ -260,8 +260,8 @@ def bus_nodes(description: Description) -> dict[str, set[int]]:
     nodes: dict[str, set[int]] = {}
     for element in description.elements.values():
         if element.kind in ("line", "transformer", "vsource"):
-            for bus, own in element.terminals():
-                nodes.setdefault(bus, set()).update(own)
+            for bus, connected in element.terminals():
+                nodes.setdefault(bus, set()).update(connected)
     return nodes
 
 

@@ -67,7 +67,7 @@ def solve(dss: Engine, finest: float = TOLERANCES[0]) -> bool:
     Rounding at a floating neutral can stay above a fine tolerance, so coarser ones follow.
     """
     dss.Solution.MaxControlIterations(200)
-    for tolerance in (own for own in TOLERANCES if own >= finest or own == TOLERANCES[-1]):
+    for tolerance in (tried for tried in TOLERANCES if tried >= min(finest, TOLERANCES[-1])):
         dss.Solution.Convergence(tolerance)
         dss.Solution.MaxIterations(1000 if tolerance == TOLERANCES[-1] else 250)
         try:
@@ -87,6 +87,10 @@ def settle(dss: Engine) -> bool:
     solved = solve(dss)
     dss.YMatrix.SolverOptions(0)
     return solved
+
+
+def numbers(text: str) -> list[float]:
+    return [float(number) for number in re.findall(r"[^\s,\[\]()|]+", text)]
 
 
 def phasors(pairs: Sequence[float]) -> Phasors:

@@ -27,13 +27,13 @@ class Neutrals:
             ends = _nodes(element)
             if element.kind == "line":
                 self._lines[name] = frozenset(bus for end in ends for bus, k in end if 0 < k <= 3)
-            if not (own := {node for end in ends for node in end if node[1] > 3}):
+            if not (neutrals := {node for end in ends for node in end if node[1] > 3}):
                 continue
             if element.kind in ("transformer", "autotrans", "vsource"):
-                self._star_points |= own
+                self._star_points |= neutrals
             elif element.kind in ("line", "reactor") and len(ends) == 2:
                 pairs = zip(*ends, strict=False)
-                self._wires[name] = [(a, b) for a, b in pairs if a in own and b in own]
+                self._wires[name] = [(a, b) for a, b in pairs if a in neutrals and b in neutrals]
 
     def returning(self, opened: Collection[str]) -> set[Node]:
         """Return those with a wire back to a transformer or source, with some lines `opened`."""

@@ -64,8 +64,8 @@ def plan_script(net: pandapowerNet) -> str:
     }
     lines = [_HEADER]
     for title, commands in sections.items():
-        if own := list(commands):
-            lines += ["", f"! {title}", *own]
+        if listed := list(commands):
+            lines += ["", f"! {title}", *listed]
     return "\n".join(lines) + "\n"
 
 

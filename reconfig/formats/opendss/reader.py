@@ -9,12 +9,14 @@ import pandapower as pp
 
 from reconfig.errors import listing
 from reconfig.formats.common.notes import add_note
-from reconfig.formats.opendss import capture, edits, engine, stored, tables
-from reconfig.formats.opendss.buses import Bus, read_buses, split, with_bases
-from reconfig.formats.opendss.capture import Captured
+from reconfig.formats.opendss import edits, engine, stored
+from reconfig.formats.opendss.capture import equipment, lines, loads, tables, transformers
+from reconfig.formats.opendss.capture.active import Captured
+from reconfig.formats.opendss.capture.buses import Bus, read_buses, split, with_bases
+from reconfig.formats.opendss.capture.limits import default_limits
+from reconfig.formats.opendss.capture.saved import saved_elements
 from reconfig.formats.opendss.engine import TOLERANCES, Engine
-from reconfig.formats.opendss.limits import default_limits
-from reconfig.formats.opendss.script import run_script
+from reconfig.formats.opendss.script.running import run_script
 from reconfig.formats.opendss.stored import Description, Element
 
 _UNMODELLED = (
@@ -46,7 +48,7 @@ def read_dss(path: Path, coordinates: Path | None = None) -> pp.pandapowerNet:
         solved = engine.settle(dss)
         loss_kw = dss.Circuit.Losses()[0] / 1e3 if solved else None
         tolerance = dss.Solution.Convergence() if solved else TOLERANCES[0]
-        frequency_hz, saved = dss.Solution.Frequency(), capture.saved_elements(dss)
+        frequency_hz, saved = dss.Solution.Frequency(), saved_elements(dss)
         buses, captured = _capture(dss, saved, options["mode"].lower() != "snap")
     buses, unrated = with_bases(buses, captured)
     net, rows = tables.balanced_network(buses, captured, frequency_hz, _switches(captured, saved))
@@ -102,12 +104,12 @@ def _options(dss: Engine, notes: list[str]) -> dict[str, str]:
 def _capture(
     dss: Engine, saved: dict[str, Element], timed: bool
 ) -> tuple[dict[str, Bus], list[Captured]]:
-    buses, drawn_kw = read_buses(dss), capture.load_powers_kw(dss)
-    captured = list(capture.others(dss, saved, timed))
+    buses, drawn_kw = read_buses(dss), loads.load_powers_kw(dss)
+    captured = list(equipment.others(dss, saved, timed))
     named = {value.lower() for element, _ in captured for _, value in element.properties}
-    captured += [*capture.curves(dss, saved, named), *capture.transformers(dss, saved)]
-    opened = capture.close_lines(dss, saved)
-    captured += [*capture.lines(dss, saved, opened), *capture.loads(dss, saved)]
+    captured += [*equipment.curves(dss, saved, named), *transformers.transformers(dss, saved)]
+    opened = lines.close_lines(dss, saved)
+    captured += [*lines.lines(dss, saved, opened), *loads.loads(dss, saved)]
     for element, facts in captured:
         if element.kind == "load":
             bus = buses[split(facts["buses"][0])[0]]
@@ -132,7 +134,7 @@ def _switches(captured: list[Captured], saved: dict[str, Element]) -> dict[str, 
     """Return the lines that are switches, each with pandapower's type if the script implies one."""
     switches = {element.name: "" for element, facts in captured if facts.get("switch")}
     for control in saved.values():
-        if control.kind in ("swtcontrol", *_DEVICE_TYPES) and capture.is_enabled(control):
+        if control.kind in ("swtcontrol", *_DEVICE_TYPES) and control.enabled:
             target = control.get("switchedobj") or control.get("monitoredobj")
             kind, _, name = target.lower().partition(".")
             if kind == "line" and control.kind == "swtcontrol":
@@ -144,12 +146,12 @@ def _switches(captured: list[Captured], saved: dict[str, Element]) -> dict[str, 
 
 def _locked(saved: dict[str, Element]) -> list[str]:
     controls = (element for element in saved.values() if element.kind == "swtcontrol")
-    return [own.get("switchedobj") for own in controls if own.get("lock", "no")[:1] in "yYtT"]
+    return [control.get("switchedobj") for control in controls if control.says_yes("lock")]
 
 
 def _unmodelled(saved: dict[str, Element], buses: dict[str, Bus]) -> str:
     # Three quarters of the voltage to ground is more than a floating neutral gets.
     if live := [name for name, bus in buses.items() if bus.other_volts > 433 * bus.base_kv]:
         return f"bus {listing(live)} has a phase on a node other than 1, 2 or 3"
-    odd = [e.full_name for e in saved.values() if e.kind in _UNMODELLED and capture.is_enabled(e)]
+    odd = [e.full_name for e in saved.values() if e.kind in _UNMODELLED and e.enabled]
     return f"{listing(odd)} has no counterpart in the model" if odd else ""

@@ -58,6 +58,13 @@ class Element(NamedTuple):
     def full_name(self) -> str:
         return f"{self.kind}.{self.name}"
 
+    @property
+    def enabled(self) -> bool:
+        return self.says_yes("enabled", "yes")
+
+    def says_yes(self, name: str, default: str = "no") -> bool:
+        return self.get(name, default).lower().startswith(("y", "t"))
+
     def get(self, name: str, default: str = "") -> str:
         for key, value in reversed(self.properties):
             if key == name:
@@ -91,7 +98,7 @@ class Description(NamedTuple):
     def protected(self) -> set[str]:
         """The elements that a relay, recloser or fuse opens."""
         devices = (element for element in self.elements.values() if element.kind in PROTECTION)
-        return {(own.get("switchedobj") or own.get("monitoredobj")).lower() for own in devices}
+        return {(one.get("switchedobj") or one.get("monitoredobj")).lower() for one in devices}
 
 
 def store(net: "pandapowerNet", description: Description) -> None:

@@ -102,15 +102,15 @@ def read_failure_data(
         stages = np.unique(np.quantile(every, shares, method="higher"))
         notes.append(f"Switching times are rounded up to {', '.join(f'{h:g}' for h in stages)} h.")
     times = {
-        name: stages[np.searchsorted(stages, own).clip(max=len(stages) - 1)]
-        for name, own in times.items()
+        name: stages[np.searchsorted(stages, hours).clip(max=len(stages) - 1)]
+        for name, hours in times.items()
     }
 
     by_bus, by_load = np.zeros(len(net.bus)), np.zeros(len(net.load))
     for name, table in filled(net, "load", "asymmetric_load"):
-        own = column(name, "customers", assumed.customers, flags(table)) * flags(table)
-        np.add.at(by_bus, bus_positions(net, table), own)
-        by_load = own if name == "load" else by_load
+        customers = column(name, "customers", assumed.customers, flags(table)) * flags(table)
+        np.add.at(by_bus, bus_positions(net, table), customers)
+        by_load = customers if name == "load" else by_load
     return FailureData(rates, repairs, times, stages, by_load, by_bus, notes)
 
 

@@ -106,13 +106,18 @@ class Substations:
     def _selectors(self, bus: int, terminal: Terminal) -> list[int]:
         """Return the switches by which one feeder chooses between the bars of a double busbar."""
         links = terminal.links
-        own = [s for switches in links.values() for s in switches if bus in self._ends[s]]
-        if len(links) < 2 or terminal.is_busbar or terminal.is_bare or self._is_breaker[own].any():
+        adjacent = [s for switches in links.values() for s in switches if bus in self._ends[s]]
+        if (
+            len(links) < 2
+            or terminal.is_busbar
+            or terminal.is_bare
+            or self._is_breaker[adjacent].any()
+        ):
             return []
-        plain = terminal.switched + terminal.direct == 1 and len(own) == sum(
+        plain = terminal.switched + terminal.direct == 1 and len(adjacent) == sum(
             map(len, links.values())
         )
         # A busbar with one feeder looks the same, between its incomer and its coupler.
         incomer = any(self._is_source_terminal(self.terminals[far]) for far in links)
-        doubtful = incomer and bool(np.any(self._breaks_load[own]))
-        return own if terminal.is_node or (plain and not doubtful) else []
+        doubtful = incomer and bool(np.any(self._breaks_load[adjacent]))
+        return adjacent if terminal.is_node or (plain and not doubtful) else []

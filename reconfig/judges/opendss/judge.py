@@ -11,9 +11,9 @@ from pandapower import pandapowerNet
 from reconfig.arrays import Flags, Floats, Phasors
 from reconfig.errors import listing
 from reconfig.formats.opendss import edits, plan, stored
+from reconfig.formats.opendss.conductors import read_wiring
 from reconfig.formats.opendss.engine import phasors
 from reconfig.formats.opendss.fidelity import must_hold_generation
-from reconfig.formats.opendss.wiring import read_wiring
 from reconfig.grid.model.convert import Converted
 from reconfig.grid.model.phase_model import PhaseNetwork
 from reconfig.grid.model.profiles import Profiles

@@ -8,8 +8,7 @@ import numpy as np
 
 from reconfig.arrays import Flags, Ints, Phasors
 from reconfig.formats.opendss import stored
-from reconfig.formats.opendss.capture import numbers
-from reconfig.formats.opendss.engine import Engine, admittance, phasors
+from reconfig.formats.opendss.engine import Engine, admittance, numbers, phasors
 from reconfig.formats.opendss.stored import Element
 from reconfig.grid.model.convert import Converted
 from reconfig.grid.model.phase_model import CONSTANT_POWER, GROUND, Blocks, Consumers, PhaseNetwork

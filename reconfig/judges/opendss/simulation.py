@@ -11,7 +11,7 @@ import pandas as pd
 from reconfig.arrays import Flags, Ints, Phasors
 from reconfig.errors import InputError, listing
 from reconfig.formats.opendss import engine, stored
-from reconfig.formats.opendss.capture import numbers
+from reconfig.formats.opendss.engine import numbers
 from reconfig.formats.opendss.plan import setting_commands
 from reconfig.formats.opendss.stored import Description
 

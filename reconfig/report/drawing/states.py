@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from reconfig.arrays import Flags, Floats, Ints
 from reconfig.errors import InputError
-from reconfig.formats.opendss.buses import SECONDARY_KV
+from reconfig.formats.opendss.capture.buses import SECONDARY_KV
 from reconfig.grid.network.limits import ElementLimits, element_limits, violation_records
 from reconfig.grid.network.tables import bus_rows, from_opendss
 from reconfig.grid.network.topology import Topology, read_topology, transmission_buses

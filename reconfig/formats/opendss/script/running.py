@@ -7,8 +7,8 @@ from pathlib import Path
 
 from reconfig.errors import InputError, listing
 from reconfig.formats.opendss.engine import UNSETTLED, Engine, complaint, engine_error
-from reconfig.formats.opendss.files import ScriptReader
 from reconfig.formats.opendss.ratings import with_rating_marked
+from reconfig.formats.opendss.script.files import ScriptReader
 
 _VERB = re.compile(r"[a-z_]+(?![\w.]|\s*=)", re.IGNORECASE)
 _OUTPUT = (

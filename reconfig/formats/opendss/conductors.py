@@ -101,9 +101,11 @@ def _pairs(element: Element, tail: str, head: str) -> list[tuple[int, int]]:
         return _ALL
     first = terminals[0][0]
     other = head if first == tail else tail
-    near, far = ([n for bus, own in terminals if bus == at for n in own] for at in (first, other))
+    near, far = (
+        [n for bus, nodes in terminals if bus == at for n in nodes] for at in (first, other)
+    )
     if element.kind == "transformer":
-        near, far = ([n for n in dict.fromkeys(own) if 1 <= n <= 3] for own in (near, far))
+        near, far = ([n for n in dict.fromkeys(nodes) if 1 <= n <= 3] for nodes in (near, far))
         near = near * len(far) if len(near) == 1 else near
     pairs = [(a - 1, b - 1) for a, b in zip(near, far, strict=False) if 0 < a < 4 and 0 < b < 4]
     return pairs if first == tail else [(b, a) for a, b in pairs]

@@ -16,8 +16,8 @@ import pandapower as pp
 import pandas as pd
 
 from reconfig.formats.common.empty import empty_network
-from reconfig.formats.opendss.buses import Bus, split, winding_kv
-from reconfig.formats.opendss.capture import Captured
+from reconfig.formats.opendss.capture.active import Captured
+from reconfig.formats.opendss.capture.buses import Bus, split, winding_kv
 
 UNRATED_KA = 99999.0
 _LEAST_PU = 2e-6  # on 1 MVA: with less impedance, pandapower's power flow drowns in rounding
@@ -60,11 +60,11 @@ def balanced_network(
     ids = {name: id_ for id_, name in enumerate(buses)}
     switch_rows = [_switch(id_, row, switches) for id_, row in enumerate(rows["line"])]
     for table, (create, ends) in _CREATE.items():
-        if own := rows[table]:
-            columns = pd.DataFrame(own).drop(columns=["of", "at"])
-            at = {end: [ids[row["at"][k]] for row in own] for k, end in enumerate(ends)}
+        if filled := rows[table]:
+            columns = pd.DataFrame(filled).drop(columns=["of", "at"])
+            at = {end: [ids[row["at"][k]] for row in filled] for k, end in enumerate(ends)}
             given = {key: columns[key].to_numpy() for key in columns if key not in _RELIABILITY}
-            create(net, **at, **given, name=[row["of"].name for row in own])
+            create(net, **at, **given, name=[row["of"].name for row in filled])
             for key in columns.columns.intersection(_RELIABILITY):
                 net[table][key] = columns[key]
     for row in rows["ext_grid"]:
@@ -73,7 +73,7 @@ def balanced_network(
     if made := [row for row in switch_rows if row]:
         bus, line, closed, kind, name = map(list, zip(*made, strict=True))
         pp.create_switches(net, [ids[b] for b in bus], line, "l", closed, type=kind, name=name)
-    names = {table: [row["of"].full_name for row in own] for table, own in rows.items()}
+    names = {table: [row["of"].full_name for row in filled] for table, filled in rows.items()}
     return net, names | {"bus": list(buses)}
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pandapower as pp
 
 from reconfig.errors import counted, listing
-from reconfig.formats.opendss.buses import SECONDARY_KV, Bus, split
-from reconfig.formats.opendss.capture import Captured
+from reconfig.formats.opendss.capture.active import Captured
+from reconfig.formats.opendss.capture.buses import SECONDARY_KV, Bus, split
 from reconfig.grid.network.topology import components
 
 _BAND_PU = (0.9, 1.1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reconfig.formats.opendss.capture import Captured
+from reconfig.formats.opendss.capture.active import Captured
 from reconfig.formats.opendss.engine import Engine, phasors
 
 PHASE_NODES = (1, 2, 3)
@@ -41,9 +41,9 @@ def read_buses(dss: Engine) -> dict[str, Bus]:
     for index, name in enumerate(map(str.lower, dss.Circuit.AllBusNames())):
         dss.Circuit.SetActiveBusi(index)
         place = (bus.X(), bus.Y()) if bus.Coorddefined() else None
-        own, other = tuple(volts[name]), max(map(abs, others[name]), default=0.0)
-        mean = sum(map(abs, own)) / max(len(own), 1)
-        buses[name] = Bus(float(f"{bus.kVBase() * 3**0.5:.12g}"), place, mean, other, own)
+        phases, other = tuple(volts[name]), max(map(abs, others[name]), default=0.0)
+        mean = sum(map(abs, phases)) / max(len(phases), 1)
+        buses[name] = Bus(float(f"{bus.kVBase() * 3**0.5:.12g}"), place, mean, other, phases)
     return buses
 
 
@@ -79,9 +79,9 @@ def with_bases(buses: dict[str, Bus], captured: list[Captured]) -> tuple[dict[st
             buses.setdefault(name, unsolved)
             if number:
                 rated = winding_kv(facts, number) if "xsc" in facts else 0.0
-                own = ties if element.opened else beside
-                own[names[0]].append((name, rated))
-                own[name].append((names[0], rated and winding_kv(facts, 0)))
+                links = ties if element.opened else beside
+                links[names[0]].append((name, rated))
+                links[name].append((names[0], rated and winding_kv(facts, 0)))
         if element.kind == "vsource":
             sources[names[0]] = facts["basekv"] * (3**0.5 if facts["phases"] == 1 else 1)
 
