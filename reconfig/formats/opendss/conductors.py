@@ -6,12 +6,12 @@ from pandapower import pandapowerNet
 from reconfig.arrays import Flags, Ints
 from reconfig.formats.opendss.neutrals import Neutrals
 from reconfig.formats.opendss.stored import Description, Element, description_of
+from reconfig.grid.network.levels import SAME_LEVEL
 from reconfig.grid.network.phases import Wiring
 from reconfig.grid.network.tables import BUS_COLUMNS, bus_positions, filled, flags, numbers
-from reconfig.grid.network.topology import Topology, components
+from reconfig.grid.network.topology import Topology
 
 _ALL = [(0, 0), (1, 1), (2, 2)]
-_ANOTHER_LEVEL = 1.25  # as a ratio of base voltages
 
 
 def read_wiring(net: pandapowerNet, topology: Topology) -> Wiring:
@@ -50,7 +50,7 @@ def _unfit_ties(net: pandapowerNet, description: Description, topology: Topology
     names = net.line.index[topology.row[edges]].map(name_of)
     opened = ~topology.closed[edges]
     lacking = names.isin(Neutrals(description).lacking(set(names[opened])))
-    apart = np.abs(np.log(kv[topology.tail] / kv[topology.head])) > np.log(_ANOTHER_LEVEL)
+    apart = np.abs(np.log(kv[topology.tail] / kv[topology.head])) > np.log(SAME_LEVEL)
     sequence = _sequence(net, description, topology)
     apart |= sequence[topology.tail] * sequence[topology.head] < 0
     return edges[lacking | (opened & apart[edges])].tolist()
@@ -58,8 +58,7 @@ def _unfit_ties(net: pandapowerNet, description: Description, topology: Topology
 
 def _sequence(net: pandapowerNet, description: Description, topology: Topology) -> Ints:
     """Return by bus 1 if its source's phases follow as numbered, -1 if the other way, or else 0."""
-    closed, grids = topology.closed, net.ext_grid[flags(net.ext_grid)]
-    part = components(len(net.bus), topology.tail[closed], topology.head[closed])
+    part, grids = topology.parts(topology.closed), net.ext_grid[flags(net.ext_grid)]
     sequence = np.zeros(len(net.bus), np.int64)
     for id_, bus in zip(grids.index, bus_positions(net, grids), strict=True):
         source = _element(description, "ext_grid", id_)

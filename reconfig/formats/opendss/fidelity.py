@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import lru_cache
 from itertools import pairwise
 
-import networkx as nx
 import numpy as np
 from pandapower import pandapowerNet
 
@@ -12,6 +11,7 @@ from reconfig.errors import InputError
 from reconfig.formats.opendss import edits, engine, stored
 from reconfig.formats.opendss.stored import Description
 from reconfig.grid.network.tables import OPENDSS
+from reconfig.grid.network.topology import parts_by_name
 
 _AGREEMENT = 2e-4
 
@@ -39,7 +39,8 @@ def _must_hold_generation(text: str) -> bool:
 
 def _open(description: Description) -> Iterator[tuple[str, int]]:
     """Yield the open ends of lines. A dead island has no solution, so its lines count as open."""
-    graph, fed, lines = nx.Graph(), set(), []
+    links: list[tuple[str, str]] = []
+    fed, lines = set(), []
     for element in description.elements.values():
         buses = [bus for bus, _ in element.terminals()]
         if element.kind == "autotrans":  # as the script has it, maybe with all in one property
@@ -49,10 +50,12 @@ def _open(description: Description) -> Iterator[tuple[str, int]]:
         if element.kind == "line":
             lines.append((element, buses))
         if element.kind in stored.BRANCHES and not element.opened:
-            graph.add_edges_from(pairwise(buses))
+            links += pairwise(buses)
         elif element.kind in (*stored.SOURCES, *stored.GENERATION):
             fed.update(buses)
-    dead = {bus for part in nx.connected_components(graph) if not part & fed for bus in part}
+    parts = parts_by_name(links)
+    lit = {parts.get(bus) for bus in fed}
+    dead = {bus for bus, part in parts.items() if part not in lit}
     for line, buses in lines:
         for terminal in (1, 2) if dead.issuperset(buses) else edits.open_terminals(line):
             yield line.full_name, terminal

@@ -1,10 +1,10 @@
 """The neutrals that a circuit models as conductors of their own, on nodes above 3."""
 
 from collections.abc import Collection
-
-import networkx as nx
+from itertools import chain
 
 from reconfig.formats.opendss.stored import GENERATION, Description, Element
+from reconfig.grid.network.topology import parts_by_name
 
 Node = tuple[str, int]
 
@@ -37,12 +37,10 @@ class Neutrals:
 
     def returning(self, opened: Collection[str]) -> set[Node]:
         """Return those with a wire back to a transformer or source, with some lines `opened`."""
-        graph = nx.Graph(
-            [wire for name, wires in self._wires.items() if name not in opened for wire in wires]
-        )
-        graph.add_nodes_from(self._star_points)
-        parts = nx.connected_components(graph)
-        return {node for part in parts if part & self._star_points for node in part}
+        closed = (wires for name, wires in self._wires.items() if name not in opened)
+        parts = parts_by_name(chain(*closed, ((node, node) for node in self._star_points)))
+        starred = {parts[node] for node in self._star_points}
+        return {node for node, part in parts.items() if part in starred}
 
     def lacking(self, opened: Collection[str]) -> set[str]:
         """Name the lines that bring no neutral to a bus that gets one by wire: those that are

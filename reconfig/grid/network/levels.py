@@ -15,7 +15,7 @@ from reconfig.radial.circuit import (
     switchable,
 )
 
-_SAME_LEVEL = 1.2  # 10 kV and 11 kV are one level, as are the two sides of a regulator
+SAME_LEVEL = 1.2  # 10 kV and 11 kV are one level, as are the two sides of a regulator
 
 
 def node_levels(
@@ -28,7 +28,7 @@ def node_levels(
     """
     graph, slack = circuit.graph, circuit.kind == SLACK
     voltages, place = np.unique(np.where(high, np.inf, base_kv), return_inverse=True)
-    starts_level = np.append(True, voltages[1:] > _SAME_LEVEL * voltages[:-1])
+    starts_level = np.append(True, voltages[1:] > SAME_LEVEL * voltages[:-1])
     nominal = voltages[starts_level][np.cumsum(starts_level) - 1][place]
     level = np.full(len(nominal), np.nan)
     for kv in np.unique(nominal):

@@ -1,6 +1,7 @@
 """How the buses are joined: the branches of all tables as one list of edges."""
 
-from typing import NamedTuple
+from collections.abc import Hashable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from pandapower import pandapowerNet
@@ -98,6 +99,13 @@ def read_topology(net: pandapowerNet) -> Topology:
 def components(count: int, tail: Ints, head: Ints) -> Ints:
     links = coo_array((np.ones(len(tail)), (tail, head)), shape=(count, count))
     return connected_components(links, directed=False)[1]
+
+
+def parts_by_name(links: Iterable[tuple[Hashable, Hashable]]) -> dict[Any, int]:
+    """Label each end of the `links` with the part that they join it to."""
+    place: dict[Hashable, int] = {}
+    ends = np.array([place.setdefault(end, len(place)) for link in links for end in link], np.int64)
+    return dict(zip(place, components(len(place), ends[::2], ends[1::2]).tolist(), strict=True))
 
 
 def transmission_buses(net: pandapowerNet, transmission_kv: float) -> Flags:

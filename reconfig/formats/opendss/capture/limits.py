@@ -1,13 +1,14 @@
 """The voltage limits that a circuit's buses get where the user gives none."""
 
-import networkx as nx
+from collections import defaultdict
+
 import numpy as np
 import pandapower as pp
 
 from reconfig.errors import counted, listing
 from reconfig.formats.opendss.capture.active import Captured
 from reconfig.formats.opendss.capture.buses import SECONDARY_KV, Bus, split
-from reconfig.grid.network.topology import components
+from reconfig.grid.network.topology import components, parts_by_name
 
 _BAND_PU = (0.9, 1.1)
 _SERVICE_VM_MIN_PU = 0.867  # 104 V of 120
@@ -60,19 +61,21 @@ def _off_centre(buses: dict[str, Bus], captured: list[Captured]) -> dict[str, tu
         for name, bus in buses.items()
         if bus.phasors and max(map(abs, bus.phasors)) > _LOPSIDED * min(map(abs, bus.phasors))
     }
-    graph, windings = nx.Graph(), []
+    links, windings = [], []
     for element, facts in captured if lopsided else ():
         ends = [split(spec) for spec in facts.get("buses", ())]
         if element.kind == "line" and not element.opened:
-            graph.add_edge(ends[0][0], ends[1][0])
+            links.append((ends[0][0], ends[1][0]))
         elif element.kind == "transformer":
             for (name, phases), conn, kv in zip(ends, facts["conn"], facts["kv"], strict=True):
                 if len(phases) == 2 if facts["phases"] == 1 else conn == "delta":
                     windings += [(name, kv)] * (name != ends[0][0] and name in lopsided)
-    found = {}
+    found, part = {}, parts_by_name([*links, *((name, name) for name in lopsided)])
+    members = defaultdict(list)
+    for name in sorted(lopsided):
+        members[part[name]].append(name)
     for start, rated_kv in windings:
-        graph.add_node(start)
-        for name in sorted(nx.node_connected_component(graph, start) & lopsided.keys()):
+        for name in members[part[start]]:
             volts = np.array(lopsided[name].phasors)
             between_pu = np.abs(volts - np.roll(volts, 1)) / (1e3 * rated_kv)
             if _SOUND_PU[0] < between_pu.min() and between_pu.max() < _SOUND_PU[1]:
