@@ -10,9 +10,10 @@ from reconfig.cli.batch import batch
 from reconfig.cli.cases import cases
 from reconfig.cli.inspect import inspect
 from reconfig.cli.solve import solve
-from reconfig.cli.studies import outages, reliability, tradeoff
+from reconfig.cli.studies import study_command
 from reconfig.cli.terminal import BAD_INPUT, print_error
 from reconfig.errors import InputError
+from reconfig.studies.catalogue import STUDIES
 
 app = typer.Typer(
     add_completion=False,
@@ -21,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,  # Rich's help cuts long flags short in 80 columns
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (solve, inspect, batch, tradeoff, outages, reliability, cases):
+for command in (solve, inspect, batch, *map(study_command, STUDIES), cases):
     app.command()(command)
 
 

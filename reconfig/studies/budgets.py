@@ -1,6 +1,6 @@
 """Losses against the number of switching operations."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,11 +9,14 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.errors import InputError
-from reconfig.pipeline.prepare.options import study_options
 from reconfig.pipeline.prepare.prepared import TooFewOperations
-from reconfig.pipeline.steps import run
 from reconfig.radial.circuit import State
+from reconfig.report.answer import Answer, Section, table_of
+from reconfig.report.columns import figures, texts
 from reconfig.result import Result
+from reconfig.studies.frame.files import Presentation, plan_files
+from reconfig.studies.frame.request import Progress, Request
+from reconfig.text import csv_text
 
 _EVERY_PAIR_UP_TO = 12
 _GROWTH = 1.4
@@ -38,7 +41,7 @@ def tradeoff(
     net: pandapowerNet,
     *,
     budgets: Iterable[int] | None = None,
-    progress: Callable[[str], None] | None = None,
+    progress: Progress = None,
     **options: Any,
 ) -> Tradeoff:
     """Solve `net` under a range of `max_switching`. `options` are those of `solve`.
@@ -55,24 +58,17 @@ def tradeoff(
     >>> tradeoff(reconfig.load("case33bw"), budgets=[2, 4]).curve["loss_kw"].round(3).to_dict()
     {2: 153.493, 4: 144.537}
     """
-    settings, profiles = study_options("tradeoff", options, barred=("max_switching", "method"))
+    request = Request("tradeoff", net, options, progress)
     asked = (
         None
         if budgets is None
-        else {replace(settings, max_switching=b).max_switching or 0 for b in budgets}
+        else {replace(request.options, max_switching=b).max_switching or 0 for b in budgets}
     )
     hints: list[State] = []
 
     def search(budget: int | None) -> Result:
-        if progress:
-            progress(
-                "Solving with no budget" if budget is None else f"Solving with {budget} operations"
-            )
-        result, state, _ = run(
-            net, replace(settings, max_switching=budget), profiles, hints=hints[-1:]
-        )
-        if result.status == "interrupted":
-            raise KeyboardInterrupt
+        request.say(f"Solving with {'no budget' if budget is None else f'{budget} operations'}")
+        result, state = request.solve(hints[-1:], max_switching=budget)
         hints.append(state)
         return result
 
@@ -85,7 +81,7 @@ def tradeoff(
             if asked is not None:
                 raise
             continue
-        by_losses = settings.objective == "losses"
+        by_losses = request.options.objective == "losses"
         if by_losses and plans[budget].feasible and _rank(plans[budget]) < _rank(best):
             best = plans[budget]
     if not plans:
@@ -104,6 +100,22 @@ def tradeoff(
         index=pd.Index(plans, name="max_switching"),
     )
     return Tradeoff(curve, plans, best)
+
+
+def present(study: Tradeoff, net: pandapowerNet, options: dict[str, Any]) -> Presentation:
+    curve, plans, best = study
+    table = table_of(
+        figures("At most", curve.index, 0),
+        figures("Operations", curve["operations"], 0),
+        figures("Losses, kW", curve["loss_kw"], 3),
+        figures("Saved, kW", curve["saving_kw"], 3),
+        figures("Saved, %", curve["saving_percent"], 1),
+        texts("Limits", np.where(curve["feasible"], "met", "not met")),
+    )
+    steps = pd.concat({b: plan.switching for b, plan in plans.items()}, names=["max_switching"])
+    tables = {"tradeoff.csv": csv_text(curve), "plans.csv": csv_text(steps)}
+    answer = Answer("Trade-off", "", sections=[Section("curve", "", table=table)])
+    return Presentation(answer, lambda: tables | plan_files(best, tradeoff=curve), best.feasible)
 
 
 def _usual_budgets(most: int) -> set[int]:

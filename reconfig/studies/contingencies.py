@@ -1,6 +1,6 @@
 """The N-1 study: each line, and on request each transformer, fails in turn."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -16,13 +16,18 @@ from reconfig.grid.switchgear.isolation import Fault, Isolation
 from reconfig.pipeline.describe.switching import operation_total
 from reconfig.pipeline.planning import find_plan
 from reconfig.pipeline.prepare.faulted import usual_isolator, with_companions, with_fault
-from reconfig.pipeline.prepare.options import FAULT_OPTIONS, SolveOptions, study_options
+from reconfig.pipeline.prepare.options import SolveOptions
 from reconfig.pipeline.prepare.prepared import Prepared, prepare
 from reconfig.pipeline.search.searching import nearest_radial
+from reconfig.pipeline.steps import solve
 from reconfig.radial import forest
 from reconfig.radial.circuit import FORBIDDEN, State, operation_count
 from reconfig.radial.stopping import stopping
-from reconfig.studies.shares import run_in_shares
+from reconfig.report.answer import Answer, Section, table_of
+from reconfig.report.columns import figures, texts
+from reconfig.studies.frame.files import Presentation, plan_files
+from reconfig.studies.frame.request import Progress, Request
+from reconfig.text import csv_text
 
 Row = dict[str, Any]
 
@@ -38,7 +43,7 @@ _COLUMNS = {
     "error": "object",
 }
 _UNMOVED = 0.05  # a fault that changes a violation by less has nothing to do with it
-_BARRED = (*FAULT_OPTIONS, "method", "prove")
+_SHOWN = 15
 
 
 def outages(
@@ -48,7 +53,7 @@ def outages(
     transformers: bool = False,
     jobs: int | None = None,
     scheduler: Any = None,
-    progress: Callable[[str], None] | None = None,
+    progress: Progress = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Solve `net` with each line faulted, and rank the outages. `options` are those of `solve`.
@@ -68,39 +73,34 @@ def outages(
         A row per outage, the worst first: by the load that stays dark, then by whether limits are
         met, then by the load interrupted. docs/outages.md lists the columns.
     """
-    settings, profiles = study_options("outages", options, barred=_BARRED)
+    request = Request("outages", net, options, progress, jobs, scheduler)
     if not isinstance(transformers, bool | np.bool_):
         raise InputError(f"transformers must be True or False, not {transformers!r}.")
-    study = _Study(net, settings, profiles)  # bad input is one error, not one per line
+    study = request.prepared(_Restorer)
     in_service = {t: np.flatnonzero(net[t]["in_service"]) for t in ("line", "trafo", "trafo3w")}
     if lines is not None:
-        chosen = replace(settings, faulted_lines=lines).with_ids(net)
+        chosen = replace(request.options, faulted_lines=lines).with_ids(net)
         in_service["line"] = net.line.index.get_indexer(chosen.faulted_lines)
     tables = list(in_service) if transformers else ["line"]
     zones = study.zones([(table, int(row)) for table in tables for row in in_service[table]])
 
     rows: dict[Fault, Row] = {}
-    arguments = net, settings, profiles
-    for share, found in run_in_shares(
-        study, arguments, _Study.rows, [z[0] for z in zones], jobs, scheduler
-    ):
+    for share, found in request.in_shares(study, _Restorer.rows, [z[0] for z in zones], "outages"):
         for place, zone in enumerate(zones[share]):
             rows |= dict.fromkeys(
                 zone, _failure(found) if isinstance(found, Exception) else found[place]
             )
-        if progress:
-            progress(f"{len(rows)} of {sum(map(len, zones))} outages")
 
-    def table_of(name: str) -> pd.DataFrame:
-        own = in_service[name]
-        index = pd.Index(net[name].index[own], "int64", name="id" if transformers else "line")
-        table = pd.DataFrame([rows[name, row] for row in own.tolist()], index, list(_COLUMNS))
-        return table.assign(name=names(net, name, own)).astype(_COLUMNS)
+    def ranking(name: str) -> pd.DataFrame:
+        failed = in_service[name]
+        index = pd.Index(net[name].index[failed], "int64", name="id" if transformers else "line")
+        table = pd.DataFrame([rows[name, row] for row in failed.tolist()], index, list(_COLUMNS))
+        return table.assign(name=names(net, name, failed)).astype(_COLUMNS)
 
     table = (
-        pd.concat({t: table_of(t) for t in tables}, names=["element"])
+        pd.concat({t: ranking(t) for t in tables}, names=["element"])
         if transformers
-        else table_of("line")
+        else ranking("line")
     )
     return table.sort_values(
         ["unsupplied_mw", "feasible", "interrupted_mw", "loss_kw"],
@@ -109,7 +109,31 @@ def outages(
     )
 
 
-class _Study:
+def present(ranking: pd.DataFrame, net: pandapowerNet, options: dict[str, Any]) -> Presentation:
+    worst, statuses = ranking.head(_SHOWN), ranking["status"]
+    table = table_of(
+        texts("Element", (f"{table} {id_}" for table, id_ in worst.index))
+        if ranking.index.nlevels > 1
+        else texts("Line", worst.index, "num"),
+        texts("Name", worst["name"]),
+        texts("Status", (row.error or row.status for row in worst.itertuples())),
+        figures("Interrupted, MW", worst["interrupted_mw"], 3),
+        figures("Stays dark, MW", worst["unsupplied_mw"], 3),
+        figures("Operations", worst["operations"], 0),
+        texts("Limits", np.where(worst["feasible"], "met", "not met")),
+    )
+    counts = ", ".join(f"{count} {status}" for status, count in statuses.value_counts().items())
+    sections = [Section("worst", "The worst", table=table)]
+
+    def files() -> dict[str, str]:
+        plan = solve(net, **options)
+        return {"outages.csv": csv_text(ranking)} | plan_files(plan, outages=ranking)
+
+    answer = Answer("Outages", f"{len(ranking)} outages: {counts}.", sections=sections)
+    return Presentation(answer, files, ranking["feasible"].all(), (statuses == "failed").any())
+
+
+class _Restorer:
     """The network, prepared once."""
 
     def __init__(
@@ -212,7 +236,7 @@ class _Study:
         if self._without_fault is None or case.model.converted is not self._case.model.converted:
             return None
         (states, left), lit = self._without_fault, forest.within_reach(task)
-        for state in (np.where(task.found != found, task.found, own) for own in states):
+        for state in (np.where(task.found != found, task.found, usual) for usual in states):
             allowed = (task.operations[np.arange(len(state)), state] != FORBIDDEN).all()
             affordable = operation_count(task, state) <= task.max_operations
             if not (allowed and affordable and np.array_equal(forest.supplied(task, state), lit)):

@@ -1,6 +1,5 @@
 """The reliability study."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -13,11 +12,15 @@ from reconfig.grid.model.profiles import own_consumption_mw
 from reconfig.grid.network.failures import Assumptions
 from reconfig.grid.network.limits import names
 from reconfig.grid.network.tables import bus_positions, flags
-from reconfig.pipeline.prepare.options import FAULT_OPTIONS, study_options
 from reconfig.pipeline.reliability.analysis import Analysis
-from reconfig.studies.shares import run_in_shares
+from reconfig.report.answer import Answer, Section, table_of
+from reconfig.report.columns import figures, texts
+from reconfig.studies.frame.files import Presentation, versioned_json
+from reconfig.studies.frame.request import Progress, Request
+from reconfig.text import csv_text
 
-_BARRED = (*FAULT_OPTIONS, "method", "objective", "max_switching", "prove")
+_FORMAT_VERSION = 1
+_SHOWN = 15
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -60,7 +63,7 @@ def reliability(
     customers: float | None = None,
     jobs: int | None = None,
     scheduler: Any = None,
-    progress: Callable[[str], None] | None = None,
+    progress: Progress = None,
     **options: Any,
 ) -> Reliability:
     """Return the reliability indices of `net`, in the state in which it is.
@@ -87,24 +90,17 @@ def reliability(
         switching_h,
         customers,
     )
-    pairs = zip(fields(Assumptions), given, strict=True)
-    assumed = Assumptions(**{option.name: value for option, value in pairs if value is not None})
-    arguments = net, *study_options("reliability", options, barred=_BARRED), assumed
-    analysis = Analysis(*arguments)
+    request = Request("reliability", net, options, progress, jobs, scheduler)
+    analysis = request.prepared(Analysis, assumptions(*given))
     failures, data = analysis.failures, analysis.data
-    by_bus, by_failure, done = np.zeros((2, len(net.bus))), np.zeros((len(failures), 3)), 0
-    for share, found in run_in_shares(
-        analysis, arguments, Analysis.consequences, failures, jobs, scheduler
-    ):
+    by_bus, by_failure = np.zeros((2, len(net.bus))), np.zeros((len(failures), 3))
+    for share, found in request.in_shares(analysis, Analysis.consequences, failures, "failures"):
         if isinstance(found, WorkerLostError):
             raise InputError(f"The reliability study is incomplete. {found}") from found
         if isinstance(found, Exception):
             raise found
         by_bus += found[:2]
         by_failure[share] = found.by_failure
-        done += len(found.by_failure)
-        if progress:
-            progress(f"{done} of {len(failures)} failures")
 
     interruptions, outage_h = by_bus[:, bus_positions(net, net.load)] * flags(net.load)
     by_load = {
@@ -124,9 +120,9 @@ def reliability(
             *names(net, table, np.array([row])),
             data.rate_per_year[table][row],
             data.repair_h[table][row],
-            *own,
+            *share,
         )
-        for (table, row), own in zip(failures, shares.tolist(), strict=True)
+        for (table, row), share in zip(failures, shares.tolist(), strict=True)
     ]
     columns = ["element", "id", "name", "failures", "repair_h", "saifi", "saidi_h", "ens_mwh"]
     table = pd.DataFrame(rows, columns=columns).set_index(["element", "id"])
@@ -139,3 +135,32 @@ def reliability(
         by_failure=table.sort_values("saidi_h", ascending=False, kind="stable"),
         notes=tuple(notes),
     )
+
+
+def assumptions(*given: float | None) -> Assumptions:
+    pairs = zip(fields(Assumptions), given, strict=True)
+    return Assumptions(**{option.name: value for option, value in pairs if value is not None})
+
+
+def present(study: Reliability, net: pandapowerNet, options: dict[str, Any]) -> Presentation:
+    headings = {"saifi": "SAIFI", "saidi_h": "SAIDI, h", "caidi_h": "CAIDI, h"}
+    headings["ens_mwh"] = "Not supplied, MWh"
+    indices, worst = {key: getattr(study, key) for key in headings}, study.by_failure.head(_SHOWN)
+    overall = table_of(*(figures(headings[key], [indices[key]], 4) for key in headings))
+    failures = table_of(
+        texts("Element", (f"{table} {id_}" for table, id_ in worst.index)),
+        texts("Name", worst["name"]),
+        figures("Failures", worst["failures"], 4),
+        *(figures(headings[key], worst[key], 4) for key in headings if key in worst),
+    )
+    sections = [
+        Section("indices", "", table=overall),
+        Section("failures", "The failures that cost most", table=failures),
+    ]
+    files = {
+        "reliability.json": versioned_json(_FORMAT_VERSION, indices | {"notes": study.notes}),
+        "loads.csv": csv_text(study.by_load),
+        "failures.csv": csv_text(study.by_failure),
+    }
+    answer = Answer("Reliability", f"{net.name}: in a year", sections=sections, notes=study.notes)
+    return Presentation(answer, files.copy)

@@ -10,7 +10,7 @@ import pytest
 
 from reconfig import InputError
 from reconfig.errors import WorkerLostError
-from reconfig.studies.workers import run_all
+from reconfig.studies.frame.workers import run_all
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
@@ -124,7 +124,7 @@ def test_workers_end_with_a_script_that_has_no_main_guard(sent, tmp_path):
     script.write_text(
         "import os, signal, sys, time\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it\n"
-        "from reconfig.studies.workers import run_all\n"
+        "from reconfig.studies.frame.workers import run_all\n"
         "def work(item):\n"
         "    print(os.getpid(), file=sys.stderr, flush=True)\n"
         "    time.sleep(600)\n"

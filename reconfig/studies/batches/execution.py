@@ -14,7 +14,7 @@ from reconfig.studies.batches import store
 from reconfig.studies.batches.job import Figures, Job, pack, versions, work
 from reconfig.studies.batches.plan import Plan, Run, printable
 from reconfig.studies.batches.settings import NAMES, SCALINGS, value_of
-from reconfig.studies.workers import check_jobs, run_all
+from reconfig.studies.frame.workers import check_jobs, run_all
 
 
 class Tally(NamedTuple):

@@ -52,8 +52,8 @@ def plan(arguments: Any, options: dict[str, Any], out: Path) -> Plan:
         if path.suffix.lower() == ".toml":
             studies[path] = read_study(path)
             entries, base = studies[path].cases, path.parent
-        for given, own in entries:
-            variants = {repr(settings): settings for settings in combinations(own | overruling)}
+        for given, stated in entries:
+            variants = {repr(settings): settings for settings in combinations(stated | overruling)}
             for case in find_cases(given, base, out):
                 cases.setdefault(case.identity, (case, {}))[1].update(variants)
     if not cases:
@@ -104,9 +104,9 @@ def _runs(case: BatchCase, short_name: str, variants: list[Settings]) -> list[Ru
     varied = [n for n in NAMES if any(v.get(n) != variants[0].get(n) for v in variants)]
     runs = []
     for settings in variants:
-        own = [(name, _spelled(settings, name)) for name in varied if name in settings]
-        variant = ", ".join(map(" = ".join, own))
-        folder = _folder_name("_".join([short_name, *map("-".join, own)]))
+        varying = [(name, _spelled(settings, name)) for name in varied if name in settings]
+        variant = ", ".join(map(" = ".join, varying))
+        folder = _folder_name("_".join([short_name, *map("-".join, varying)]))
         runs.append(Run(folder, case, short_name, settings, printable(variant)))
     return runs
 

@@ -86,13 +86,13 @@ def _shared_axes(content: dict[str, Any], base: Path) -> Axes:
 
 
 def _entry(entry: Any, shared: Axes, base: Path) -> tuple[str, Axes]:
-    own = dict(entry) if isinstance(entry, dict) else {"case": entry}
-    case = own.pop("case", None)
+    settings = dict(entry) if isinstance(entry, dict) else {"case": entry}
+    case = settings.pop("case", None)
     if not isinstance(case, str) or not case.strip():
         raise InputError(f"{entry!r} names no case. The form is {_CASES_FORM}.")
     if case.lower().endswith(".toml"):
         raise InputError(f"A study cannot include {case}. Give both studies to the batch.")
     try:
-        return case, shared | axes(own, base)
+        return case, shared | axes(settings, base)
     except InputError as error:
         raise InputError(f"Case {case}: {error}") from error

@@ -7,9 +7,9 @@ ordered pair of them. The caller takes no part in the iteration: it only watches
 import pickle
 import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import partial
 from itertools import permutations
 from typing import Any
@@ -17,18 +17,18 @@ from typing import Any
 import numpy as np
 
 from reconfig.arrays import Ints
+from reconfig.cluster import connected
 from reconfig.errors import InputError, WorkerLostError, listing
 from reconfig.transport.iterative.agent import Briefing, Report
 from reconfig.transport.iterative.agents import Letter, host
 
 _WATCH_EVERY_S = 0.1
-_LONGEST_CONNECT_S = 10.0
 _REMEDY = "An agent's state cannot be rebuilt, so check the cluster and solve again."
 
 
 def host_on_cluster(briefings: Sequence[Briefing], client: Any, timeout_s: float) -> list[Report]:
     """The reports of all agents. `client` is a Dask client or the address of a scheduler."""
-    with _connected(client, timeout_s) as connection:
+    with connected(client, "client", timeout_s) as connection:
         from distributed import KilledWorker
 
         try:
@@ -37,35 +37,6 @@ def host_on_cluster(briefings: Sequence[Briefing], client: Any, timeout_s: float
             raise WorkerLostError(
                 f"Lost contact with a Dask worker or the scheduler ({error!r}). {_REMEDY}"
             ) from error
-
-
-@contextmanager
-def _connected(client: Any, timeout_s: float) -> Iterator[Any]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            "Running agents on a cluster needs Dask: pip install 'grid-reconfig[dask]'."
-        ) from None
-    if isinstance(client, Client):
-        if client.status != "running":
-            raise InputError(f"The Dask client is {client.status}. Give one that is running.")
-        yield client
-        return
-    if not isinstance(client, str):
-        raise InputError(
-            f"client must be a Dask Client or a scheduler address; got {type(client).__name__}."
-        )
-    try:
-        connection = Client(
-            client, timeout=min(timeout_s, _LONGEST_CONNECT_S), set_as_default=False
-        )
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {client!r} ({error}). Check the address."
-        ) from None
-    with connection:
-        yield connection
 
 
 def _run(briefings: Sequence[Briefing], client: Any, timeout_s: float) -> list[Report]:

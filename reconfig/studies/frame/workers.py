@@ -17,14 +17,14 @@ from typing import Any, NamedTuple, TypeVar
 
 import cloudpickle
 
+from reconfig.cluster import CONNECT_TIMEOUT_S, connected
 from reconfig.cores import usable_cores
 from reconfig.errors import InputError, WorkerLostError
-from reconfig.studies.process import Process
+from reconfig.studies.frame.process import Process
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-_CONNECT_TIMEOUT_S = 10
 _POLL_S = 1
 
 
@@ -95,7 +95,7 @@ def _local(study: str, function: bytes, jobs: int) -> Iterator[_Backend]:
 
 @contextlib.contextmanager
 def _cluster(study: str, function: bytes, jobs: int | None, scheduler: Any) -> Iterator[_Backend]:
-    with _connect(scheduler) as client:
+    with connected(scheduler, "scheduler") as client:
         executor = client.get_executor(pure=False)
         with _large_tasks():
             # A task, since data that is scattered would be lost with its worker.
@@ -119,25 +119,7 @@ def _cluster(study: str, function: bytes, jobs: int | None, scheduler: Any) -> I
         finally:
             with contextlib.suppress(Exception):  # the cluster may be what failed
                 executor.shutdown(wait=False)
-                client.run(_dismiss, study, on_error="ignore", callback_timeout=_CONNECT_TIMEOUT_S)
-
-
-def _connect(scheduler: Any) -> contextlib.AbstractContextManager[Any]:
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise InputError(
-            "A scheduler needs an extra: pip install 'grid-reconfig[dask]'."
-        ) from error
-    if isinstance(scheduler, Client):
-        return contextlib.nullcontext(scheduler)
-    remedy = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
-    if not isinstance(scheduler, str) or not scheduler.strip():
-        raise InputError(f"scheduler must be a Dask client or an address. {remedy}")
-    try:
-        return Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {scheduler!r}. {remedy}") from error
+                client.run(_dismiss, study, on_error="ignore", callback_timeout=CONNECT_TIMEOUT_S)
 
 
 @contextlib.contextmanager

@@ -1,0 +1,1 @@
+"""What all studies share: options, progress, Ctrl-C, parallel work and stored files."""
