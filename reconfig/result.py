@@ -16,12 +16,10 @@ import pandas as pd
 from reconfig import schema
 from reconfig.errors import InputError, counted
 from reconfig.files import write_atomically
-from reconfig.formats.opendss.plan import plan_script
 from reconfig.formats.pandapower_io.json_text import network_from_json
 from reconfig.grid.controls.devices import POSITION_COLUMN
-from reconfig.grid.network.tables import from_opendss
 from reconfig.grid.switchgear.operable import with_changes
-from reconfig.judges.choice import solved_again
+from reconfig.judges.choice import simulator_of, solved_again
 from reconfig.text import csv_text
 
 FORMAT_VERSION = 2
@@ -95,7 +93,7 @@ class Result:
         first = self.switching[self.switching["action"] != "set"].drop_duplicates(["element", "id"])
         moved = zip(first["element"], first["id"], first["action"], strict=True)
         undone = [(t, net[t].index.get_loc(id_), action == "open") for t, id_, action in moved]
-        for control in () if from_opendss(net) else self.controls.itertuples():
+        for control in self.controls.itertuples() if simulator_of(net).taps_in_tables else ():
             net[control.element].at[control.id, POSITION_COLUMN[control.element]] = control.before
         return solved_again(with_changes(net, undone), self.settings)
 
@@ -127,7 +125,7 @@ class Result:
         return {
             "network.json": pp.to_json(self.net),
             "switching.csv": csv_text(self.switching),
-            **({"plan.dss": plan_script(self.net)} if from_opendss(self.net) else {}),
+            **simulator_of(self.net).files(),
             "result.json": self.to_json(),
         }
 

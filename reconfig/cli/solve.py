@@ -45,7 +45,7 @@ def solve(
             warm_up()  # before pandapower's import, which the other cores need not wait for
 
         from reconfig.cli.summary import print_summary
-        from reconfig.grid.network.tables import from_opendss
+        from reconfig.judges.choice import simulator_of
         from reconfig.pipeline import solve
 
         net, options = load_inputs(case, load_options, solve_options)
@@ -58,7 +58,7 @@ def solve(
     else:
         print_summary(result)
         if out:
-            print_written(", ".join(RESULT_FILES + ["plan.dss"] * from_opendss(net)), out)
+            print_written(", ".join([*RESULT_FILES, *simulator_of(result.net).files()]), out)
     raise typer.Exit(0 if result.feasible else LIMITS_NOT_MET)
 
 

@@ -7,8 +7,8 @@ from pandapower import pandapowerNet
 from reconfig.cli.terminal import console, number, plain, print_table
 from reconfig.errors import counted
 from reconfig.grid.network.limits import RATED_TABLES, names
-from reconfig.grid.network.tables import listed
 from reconfig.grid.network.topology import transmission_buses
+from reconfig.judges.choice import listed
 from reconfig.judges.readings import phase_results
 from reconfig.report.findings import supply_is_back
 from reconfig.result import Result, proof_sentence

@@ -66,10 +66,16 @@ def read_figures(net: pandapowerNet) -> Figures:
     )
 
 
+def no_verdict(net: pandapowerNet) -> Verdict:
+    """Return the verdict on a state whose power flow diverges."""
+    figures, count = read_figures(without_results(net)), len(net.bus)
+    return Verdict(np.full(2, np.nan), figures, np.zeros(count, bool), np.full(count, np.nan))
+
+
 def read_verdict(net: pandapowerNet, transmission: Flags) -> Verdict:
-    figures, count = read_figures(net), len(net.bus)
     if not net.converged:
-        return Verdict(np.full(2, np.nan), figures, np.zeros(count, bool), np.full(count, np.nan))
+        return no_verdict(net)
+    figures, count = read_figures(net), len(net.bus)
     losses_mw, infeed_mw, drawn_mva = np.zeros(2), np.zeros(count), np.zeros(count, complex)
     for name, table in filled(net, *SIDES, "switch"):
         sides = SIDES.get(name, ("from", "to"))

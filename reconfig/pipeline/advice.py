@@ -7,7 +7,7 @@ import numpy as np
 
 from reconfig.grid.controls.devices import found_setting, read_taps, with_simbench_taps
 from reconfig.grid.network.limits import RATED_TABLES, excesses
-from reconfig.grid.network.tables import listed
+from reconfig.judges.choice import listed
 from reconfig.pipeline.prepare.assessment import Assessment
 from reconfig.pipeline.prepare.prepared import Prepared
 from reconfig.pipeline.search.searching import Searcher

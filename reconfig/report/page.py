@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from reconfig.errors import counted
-from reconfig.grid.network.tables import from_opendss
-from reconfig.judges.three_phase import asymmetric_elements
+from reconfig.judges.choice import simulator_of
 from reconfig.pipeline.prepare.options import SolveOptions
 from reconfig.report import tables
 from reconfig.report.drawing import charts
@@ -37,9 +36,9 @@ def render(
     network = Map(comparison, {} if outages is None else _unrestored(outages))
     defaults = SolveOptions().as_dict()
     # The settings hold what the defaults stood for.
-    has_phases = from_opendss(result.net) or asymmetric_elements(result.net)
-    defaults["model"] = "unbalanced" if has_phases else "balanced"
-    defaults["controls"] = "run" if from_opendss(result.net) else "fixed"
+    simulator = simulator_of(result.net)
+    defaults["model"] = "unbalanced" if simulator.has_phases() else "balanced"
+    defaults["controls"] = simulator.usual_controls
     drawn = (charts.voltage_profile, charts.phase_profile, charts.loading)
     views = (chart_view(chart(comparison)) for chart in drawn)
     page = environment().get_template("report.html")
@@ -61,7 +60,7 @@ def render(
         tradeoff=None if tradeoff is None else _tradeoff(tradeoff),
         outages=None if outages is None else _outages(outages),
         substations=tables.substations(network),
-        simulator=_simulator(comparison),
+        simulator=simulator.phase_solver if comparison.is_unbalanced else "pandapower",
         has_transmission=comparison.transmission.any(),
         stages=_stages(result),
         kw_digits=digits_for(result.loss_before_kw, result.loss_after_kw),
@@ -70,12 +69,6 @@ def render(
     )
     # A name taken from an undecodable file name cannot be written as UTF-8.
     return text.encode(errors="replace").decode()
-
-
-def _simulator(comparison: Comparison) -> str:
-    if not comparison.is_unbalanced:
-        return "pandapower"
-    return "OpenDSS" if from_opendss(comparison.net) else "pandapower (runpp_3ph)"
 
 
 def _stages(result: Result) -> list[tuple[str, float, float, float]]:

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from reconfig.errors import counted, listing
-from reconfig.grid.network.tables import listed
+from reconfig.judges.choice import listed
 from reconfig.report.drawing.wiring import NOUNS
 from reconfig.report.findings import faults, supply_is_back
 from reconfig.report.html import number

@@ -63,7 +63,7 @@ def test_controls_run_stay_or_are_held_at_given_positions(circuit):
     judge.controls = {"transformer.reg": -8, "capacitor.bank": 0}
     held = [*frozen, "Edit Transformer.reg wdg=2 tap=0.95", "Open Capacitor.bank 1"]
     assert judge.verdict([]).loss_kw == pytest.approx(truth.solve({}, held).loss_kw, 1e-5)
-    assert judge.ranges()["transformer.reg"] == range(-16, 17)
+    assert judge.simulation.ranges()["transformer.reg"] == range(-16, 17)
 
 
 def test_a_state_that_trips_a_fuse_is_no_plan(circuit):

@@ -1,6 +1,6 @@
 """Columns of pandapower's tables as arrays, and their rows by name."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -63,15 +63,3 @@ def named(name: str, table: pd.DataFrame, rows: Flags | Ints) -> str:
         f"{id_} ({title[:40]})" if isinstance(title, str) and title not in ("", str(id_)) else id_
         for id_, title in zip(ids, titles, strict=True)
     )
-
-
-def from_opendss(net: Net) -> bool:
-    return net.get(OPENDSS) is not None
-
-
-def listed(net: Net, table: str, ids: Iterable[int]) -> str:
-    """List rows as their owner knows them: by name in an OpenDSS circuit, and otherwise by id."""
-    if not from_opendss(net):
-        return listing(ids)
-    names = net[table]["name"]
-    return listing(name if isinstance(name := names.at[id_], str) and name else id_ for id_ in ids)

@@ -8,15 +8,15 @@ from functools import cached_property
 import numpy as np
 from pandapower import pandapowerNet
 
-from reconfig.arrays import Flags, Floats, Phasors
+from reconfig.arrays import Flags, Phasors
 from reconfig.errors import listing
 from reconfig.formats.opendss import edits, plan, stored
 from reconfig.formats.opendss.conductors import read_wiring
 from reconfig.formats.opendss.engine import phasors
 from reconfig.formats.opendss.fidelity import must_hold_generation
-from reconfig.grid.model.convert import Converted
 from reconfig.grid.model.phase_model import PhaseNetwork
 from reconfig.grid.model.profiles import Profiles
+from reconfig.grid.model.task import Model
 from reconfig.grid.network.limits import RATED_TABLES, Figures
 from reconfig.grid.network.phases import Wiring, live_phases, needed_phases, traced_phases
 from reconfig.grid.network.tables import bus_positions, flags
@@ -26,6 +26,7 @@ from reconfig.judges.opendss.matrices import Matrices, phase_network, read_matri
 from reconfig.judges.opendss.results import ResultMap, fill_results, read_layout
 from reconfig.judges.opendss.service import Service
 from reconfig.judges.opendss.simulation import FIXED, RUN, Positions, Simulation
+from reconfig.judges.readings import no_verdict
 from reconfig.judges.verdict import Verdict
 
 _DARK_PU = 0.1  # as behind a relay that has tripped
@@ -65,8 +66,9 @@ class OpenDSSJudge:
         self._phase = traced_phases(self._topology, self._wiring)
         self._needed = needed_phases(self._topology, self._wiring, self._phase)
         self._scripted = plan.scripted_ends(description)
-        self._simulation = simulation = Simulation(description, description.rows.get("line", []))
-        bus_row = dict(zip(description.rows["bus"], _rows_by_id(net, "bus"), strict=True))
+        self.simulation = simulation = Simulation(description, description.rows.get("line", []))
+        by_id = np.argsort(net.bus.index.to_numpy()).tolist()
+        self._bus_row = bus_row = dict(zip(description.rows["bus"], by_id, strict=True))
         self._generation = {
             element.full_name: bus_row[element.terminals()[0][0]]
             for element in description.elements.values()
@@ -84,20 +86,20 @@ class OpenDSSJudge:
         self._notes += tuple(self._service.notes(live_phases(self._topology, self._wiring)))
 
     def _solves_without_controls(self) -> bool:
-        acted, self._simulation.others_act = self._simulation.others_act, False
+        acted, self.simulation.others_act = self.simulation.others_act, False
         solved = acted and self._solve([], None, FIXED) is not None
-        self._simulation.others_act = acted and not solved
+        self.simulation.others_act = acted and not solved
         return solved
 
     def verdict(self, changes: Collection[Change], step: int | None = None) -> Verdict:
         live = self._solve(changes, step)
-        return self._diverged() if live is None else self._read(live)
+        return no_verdict(self._net) if live is None else self._read(live)
 
     def solved(self, changes: Collection[Change]) -> pandapowerNet:
         view, live = with_changes(self._net, changes), self._solve(changes, None)
         if live is None:
-            return fill_results(view, None, self._layout, self._diverged(), None)
-        simulation = self._simulation
+            return fill_results(view, None, self._layout, no_verdict(self._net), None)
+        simulation = self.simulation
         settled = {
             name: [simulation.taps[name].winding if name in simulation.taps else 0, setting]
             for name, setting in simulation.settings().items()
@@ -110,23 +112,14 @@ class OpenDSSJudge:
         return fill_results(view, simulation, self._layout, self._read(live), self._by_phase(live))
 
     def _is_run(self, capacitor: str) -> bool:
-        elements = self._simulation.description.elements.values()
+        elements = self.simulation.description.elements.values()
         run = (e.get("capacitor").lower() for e in elements if e.kind == "capcontrol")
         return capacitor.removeprefix("capacitor.") in run
 
-    def positions(self, changes: Collection[Change], step: int | None = None) -> Positions | None:
-        """Return where the regulators and capacitors settle in a state, or None if they do not."""
-        simulation = self._simulation
-        solved = self._solve(changes, step) is not None
-        return simulation.positions(simulation.settings()) if solved else None
-
-    def positions_as_found(self) -> Positions:
-        return self._simulation.positions(self._simulation.as_found)
-
-    @property
-    def rows(self) -> dict[str, list[str]]:
-        """By table, the element that each id stands for."""
-        return self._simulation.description.rows
+    def positions(self, changes: Collection[Change]) -> Positions:
+        """Return where the regulators and capacitors settle in a state, or else as found."""
+        simulation, solved = self.simulation, self._solve(changes, None) is not None
+        return simulation.positions(simulation.settings() if solved else simulation.as_found)
 
     def held_at(self, positions: Positions) -> "OpenDSSJudge":
         """Return a judge that shares this one's engine."""
@@ -135,19 +128,13 @@ class OpenDSSJudge:
         vars(held).pop("_matrices", None)
         return held
 
-    def lock(self, names: Collection[str]) -> None:
-        """Stop the controls of these transformers and capacitors."""
-        self._simulation.stop_controls(names)
-
-    def ranges(self) -> dict[str, range]:
-        return self._simulation.ranges()
-
-    def phase_network(self, converted: Converted) -> PhaseNetwork:
+    def phase_network(self, net: pandapowerNet, model: Model) -> PhaseNetwork:
+        converted = model.converted
         return phase_network(self._matrices, self._layout, self._phase, self._needed, converted)
 
     @cached_property
     def _matrices(self) -> Matrices:
-        simulation = self._simulation
+        simulation = self.simulation
         if self._solve([], None, FIXED if self.controls == RUN else None) is None:
             # The loads as impedances still give a start.
             ends = plan.open_ends(self._net, simulation.description, self._scripted)
@@ -162,16 +149,16 @@ class OpenDSSJudge:
         view = with_changes(self._net, changes)
         topology = read_topology(view) if changes else self._topology
         live, self._reached = live_phases(topology, self._wiring), topology.reached(topology.closed)
-        ends = plan.open_ends(view, self._simulation.description, self._scripted)
+        ends = plan.open_ends(view, self.simulation.description, self._scripted)
         # A dead island has no solution of its own, and generation may not keep one alive.
         dead, line = live.sum(axis=1) == 0, view.line.sort_index()
         ends[
             dead[bus_positions(view, line, "from_bus")] & dead[bus_positions(view, line, "to_bus")]
         ] = True
         idle = {name for name, bus in self._generation.items() if dead[bus]}
-        rows = self._simulation.description.rows
+        rows = self.simulation.description.rows
         idle.update(rows[t][view[t].index[row]] for t, row, _ in changes if t.startswith("trafo"))
-        solved = self._simulation.solve(
+        solved = self.simulation.solve(
             ends, idle, self._powers_kva(step), controls or self.controls
         )
         return live if solved else None
@@ -192,12 +179,12 @@ class OpenDSSJudge:
         """Return the voltages in per unit, as bus rows x 3; NaN where there is none."""
         layout, voltage = self._layout, np.full(live.shape, np.nan, complex)
         is_phase = (layout.label >= 1) & (layout.label <= 3) & (layout.bus >= 0)
-        solution = self._simulation.volts() / layout.base_volts
+        solution = self.simulation.volts() / layout.base_volts
         voltage[layout.bus[is_phase], layout.label[is_phase] - 1] = solution[is_phase]
         return np.where(live & (np.abs(voltage) > _DARK_PU), voltage, np.nan)
 
     def _read(self, live: Flags) -> Verdict:
-        net, layout, dss = self._net, self._layout, self._simulation.dss
+        net, layout, dss = self._net, self._layout, self.simulation.dss
         voltage = self._by_phase(live)
         lowest, highest = self._service.extremes_pu(voltage)
         dark = ~self._reached | (np.isnan(voltage) & self._needed).any(axis=1)
@@ -216,7 +203,7 @@ class OpenDSSJudge:
             np.subtract.at(infeed_mw, buses, entering_kw / 1e3)
         losses_kw = np.array([upstream_kw, dss.Circuit.Losses()[0] / 1e3 - upstream_kw])
         notes = self._notes + (_HELD,) * self._held
-        if tripped := self._simulation.tripped:
+        if tripped := self.simulation.tripped:
             notes += (f"The circuit's protection opens {listing(tripped)}.",)
         elif (half_fed := dark & self._reached).any():
             notes += (_HALF_FED.format(listing(net.bus["name"][half_fed])),)
@@ -234,40 +221,27 @@ class OpenDSSJudge:
     @cached_property
     def _rated_reactors(self) -> list[tuple[str, int]]:
         """List the series elements that the script rates, with their places in the engine."""
-        elements, places = self._simulation.description.elements, self._layout.place["impedance"]
-        names = (self.rows["impedance"][id_] for id_ in self._net.impedance.index)
+        description, places = self.simulation.description, self._layout.place["impedance"]
+        elements = description.elements
+        names = (description.rows["impedance"][id_] for id_ in self._net.impedance.index)
         pairs = zip(names, places.tolist(), strict=True)
         return [(name, at) for name, at in pairs if at >= 0 and elements[name].get("normamps")]
 
     @cached_property
     def _feeding(self) -> list[tuple[str, list[int]]]:
         """List the sources, and the branches on the transmission side, with their buses."""
-        net, description, dss = self._net, self._simulation.description, self._simulation.dss
+        net, description, dss = self._net, self.simulation.description, self.simulation.dss
         names = list(description.rows.get("ext_grid", []))
         for table, sides in SIDES.items():
             rows = net[table]
             ends = [bus_positions(net, rows, f"{side}_bus") for side in sides]
             upstream = self._transmission[ends].any(axis=0) & flags(rows)
             names += [description.rows[table][id_] for id_ in rows.index[upstream]]
-        bus_row = dict(zip(description.rows["bus"], _rows_by_id(net, "bus"), strict=True))
 
         def buses(name: str) -> list[int]:
             dss.Circuit.SetActiveElement(name)
-            return [bus_row[spec.split(".")[0].lower()] for spec in dss.CktElement.BusNames()]
+            return [self._bus_row[spec.split(".")[0].lower()] for spec in dss.CktElement.BusNames()]
 
         return [
             (name, buses(name)) for name in dict.fromkeys(names) if name in description.elements
         ]
-
-    def _diverged(self) -> Verdict:
-        net = self._net
-
-        def unknown(table: str) -> Floats:
-            return np.full(len(net[table]), np.nan)
-
-        figures = Figures(unknown("bus"), unknown("bus"), {t: unknown(t) for t in RATED_TABLES})
-        return Verdict(np.full(2, np.nan), figures, np.zeros(len(net.bus), bool), unknown("bus"))
-
-
-def _rows_by_id(net: pandapowerNet, table: str) -> list[int]:
-    return np.argsort(net[table].index.to_numpy()).tolist()

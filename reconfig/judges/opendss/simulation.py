@@ -1,7 +1,7 @@
 """One circuit in an engine of its own, taken from state to state."""
 
 import weakref
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -142,11 +142,6 @@ class Simulation:
                 settings[name] = tuple(int(step < at) for step in ranges[name][:-1])
         return settings
 
-    def setting_commands(self, settings: Mapping[str, Setting]) -> Iterator[str]:
-        for name, setting in settings.items():
-            winding = self.taps[name].winding if name in self.taps else 0
-            yield from setting_commands(name, winding, setting)
-
     def switch(self, open_ends: Flags, idle: set[str]) -> None:
         """Open the lines at `open_ends`, which are lines x 2, and cut the `idle` elements off."""
         back = (own for name in self.idle - idle if (own := self.description.elements.get(name)))
@@ -184,8 +179,9 @@ class Simulation:
         dss = self.dss
         wanted = self.as_found if isinstance(controls, str) else self._at(controls)
         now = self.settings()
-        for command in self.setting_commands({n: s for n, s in wanted.items() if s != now[n]}):
-            dss.Text.Command(command)
+        for name in (name for name in wanted if wanted[name] != now[name]):
+            winding = self.taps[name].winding if name in self.taps else 0
+            dss.Text.Commands(list(setting_commands(name, winding, wanted[name])))
         for name, kva in powers_kva.items():
             if self._powers_kva.get(name) != kva:
                 dss.Loads.Name(name.removeprefix("load."))

@@ -8,7 +8,7 @@ import pandas as pd
 from reconfig import schema
 from reconfig.arrays import Floats
 from reconfig.errors import listing
-from reconfig.grid.controls.devices import controlled, found_setting, label
+from reconfig.grid.controls.devices import found_setting, label
 from reconfig.grid.network.limits import Figures, names, total_violation
 from reconfig.pipeline.describe.switching import Row, figures_row, switching_rows
 from reconfig.pipeline.planning import Found
@@ -123,11 +123,6 @@ def control_notes(found: Found, setting: Floats, switches_only_kw: float) -> Ite
         )
     if case.options.controls != "run":
         return
-    running = (
-        {f"{t} {i}" for own in case.running.controller["object"] for t, i in controlled(own)}
-        if case.running
-        else None
-    )
     settings = [
         setting,
         *(v.setting for v in found.plan.verdicts.values() if v.setting is not None),
@@ -136,7 +131,7 @@ def control_notes(found: Found, setting: Floats, switches_only_kw: float) -> Ite
         label(case.net, control)
         for control, positions in zip(case.controls, np.transpose(settings), strict=True)
         if control.table != "shunt"
-        and (label(case.net, control) in running if running is not None else case.choice.wiring)
+        and case.choice.acts(control)
         and (positions.min() <= control.lowest or positions.max() >= control.highest)
     ]
     if at_an_end:

@@ -7,8 +7,9 @@ from pandapower import pandapowerNet
 
 from reconfig.errors import listing
 from reconfig.grid.network.floors import lacks_impedance, lacks_star_leg
-from reconfig.grid.network.tables import flags, listed, named, numbers
+from reconfig.grid.network.tables import flags, named, numbers
 from reconfig.grid.switchgear.devices import UNKNOWN
+from reconfig.judges.choice import listed
 from reconfig.judges.readings import results
 from reconfig.pipeline.prepare.prepared import Prepared
 from reconfig.radial import forest

@@ -105,7 +105,7 @@ def _why_untrusted(case: Prepared, plan: Assessment) -> str | None:
         return "it holds for one load, not over profiles"
     if task.circuit.phases is not None or case.model.rules is not None:
         return "it holds for balanced networks with three phases throughout"
-    if case.controls or case.running is not None:
+    if case.controls or case.choice.regulated is not None:
         return "it holds for fixed taps and capacitors"
     if not case.model.converted.complete:
         return "the network holds devices or power-flow options that only its simulator models"

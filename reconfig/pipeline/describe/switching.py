@@ -10,10 +10,10 @@ import pandas as pd
 from reconfig import schema
 from reconfig.grid.model.profiles import consumption_mw
 from reconfig.grid.network.limits import Figures, names, total_violation
-from reconfig.grid.network.tables import listed
 from reconfig.grid.network.topology import read_topology
 from reconfig.grid.switchgear.interlocks import Interlocks, Operation
 from reconfig.grid.switchgear.operable import Change, with_changes
+from reconfig.judges.choice import listed
 from reconfig.pipeline.prepare.assessment import Assessment
 from reconfig.pipeline.prepare.prepared import Prepared
 from reconfig.pipeline.search.calibration import calibrated

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from reconfig.formats.opendss import stored
 from reconfig.grid.model.phase_rules import hold
 from reconfig.grid.model.profiles import demand_series
 from reconfig.grid.model.task import Model, build_model, node_limits
 from reconfig.grid.network.levels import without_backfeeding
-from reconfig.grid.network.tables import bus_positions, from_opendss
+from reconfig.grid.network.tables import bus_positions
 from reconfig.grid.network.topology import read_topology
 from reconfig.grid.switchgear.isolation import Fault, Isolation, Isolator
 from reconfig.grid.switchgear.operable import find_operable, with_changes
+from reconfig.judges.choice import simulator_of
 from reconfig.pipeline.prepare.options import FAULT_OPTIONS
 from reconfig.pipeline.prepare.prepared import Prepared, as_chosen, constrained
 from reconfig.radial import forest
@@ -53,13 +53,9 @@ def with_companions(case: Prepared, faults: Iterable[Fault]) -> list[Fault]:
             ends = np.column_stack([topology.tail, topology.head])[is_trafo]
             bank = (ends == ends[row]).all(axis=1) & partial[is_trafo]
             found.update(("trafo", unit) for unit in np.flatnonzero(bank).tolist())
-    if from_opendss(case.net) and (rows := [row for table, row in found if table == "trafo"]):
-        # A transformer of three windings has two rows.
-        sources = stored.description_of(case.net).rows["trafo"]
-        element = case.net.trafo.index.map(dict(enumerate(sources)))
-        found.update(
-            ("trafo", row) for row in np.flatnonzero(element.isin(element[rows].dropna())).tolist()
-        )
+    if rows := [row for table, row in found if table == "trafo"]:
+        element = simulator_of(case.net).elements("trafo")  # one of three windings has two rows
+        found.update(("trafo", row) for row in np.flatnonzero(element.isin(element[rows])).tolist())
     return sorted(found)
 
 
@@ -162,4 +158,4 @@ def _rebuilt(case: Prepared, isolated: Isolation) -> Model:
         model,
         model.rules,
     )
-    return as_chosen(net, rebuilt, case.choice, case.controls, case.running)
+    return as_chosen(net, rebuilt, case.choice, case.controls)

@@ -11,7 +11,7 @@ from pandapower import pandapowerNet
 
 from reconfig.errors import InputError, listing
 from reconfig.grid.controls.devices import CONTROL_NAME
-from reconfig.grid.network.tables import from_opendss
+from reconfig.judges.choice import simulator_of
 
 _CHOICES = {
     "method": ("auto", "paper"),
@@ -116,14 +116,14 @@ class SolveOptions:
 
 
 def _ids(net: pandapowerNet, table: str, option: str, given: list[int | str]) -> list[int]:
-    """An OpenDSS circuit's lines also go by name, in any letter case, with "Line." or without."""
-    index, is_circuit = net[table].index, from_opendss(net)
-    if not is_circuit and (words := [item for item in given if isinstance(item, str)]):
+    """Where elements go by name, they do so in any letter case, with "Line." or without."""
+    index, by_name = net[table].index, simulator_of(net).goes_by_names
+    if not by_name and (words := [item for item in given if isinstance(item, str)]):
         raise InputError(
             f"{option} must be a list of ids from the index of net.{table}, not {words[0]!r} "
             f"(--{option.replace('_', '-')} takes ids such as 3,17)."
         )
-    names = net[table]["name"].astype(str).str.lower() if is_circuit and given else ()
+    names = net[table]["name"].astype(str).str.lower() if by_name and given else ()
     id_of = dict(zip(names, index, strict=False))
 
     def find(item: int | str) -> int | None:
@@ -133,8 +133,8 @@ def _ids(net: pandapowerNet, table: str, option: str, given: list[int | str]) ->
         return id_of.get(name, id_of.get(name.removeprefix("line.")))
 
     if unknown := [item for item in given if find(item) is None]:
-        remedy = f"Use {'names, or ' if is_circuit else ''}ids from the index of net.{table}."
-        if is_circuit and table == "switch":
+        remedy = f"Use {'names, or ' if by_name else ''}ids from the index of net.{table}."
+        if by_name and table == "switch":
             remedy += " Only a line with switch=yes is a switch; lock others with locked_lines."
         raise InputError(
             f"{option} names {table} {listing(unknown)}, which the network does not have. {remedy}"

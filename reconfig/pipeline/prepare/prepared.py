@@ -17,12 +17,12 @@ from reconfig.grid.model.profiles import Profiles, checked_profiles, demand_seri
 from reconfig.grid.model.spurs import without_spurs
 from reconfig.grid.model.task import Model, build_model, node_limits, with_phases
 from reconfig.grid.network.limits import ElementLimits, element_limits, harm_bounds, total_violation
-from reconfig.grid.network.tables import from_opendss
 from reconfig.grid.network.topology import Topology, read_topology, transmission_buses
 from reconfig.grid.switchgear import isolation as faults
 from reconfig.grid.switchgear.devices import Switchgear, read_switchgear
 from reconfig.grid.switchgear.operable import Change, find_operable, resolve_switchable
-from reconfig.judges.choice import Choice, choose_judge
+from reconfig.judges.choice import choose_judge, simulator_of
+from reconfig.judges.simulator import Choice
 from reconfig.judges.verdict import Verdict
 from reconfig.pipeline.prepare.assessment import Assessor
 from reconfig.pipeline.prepare.options import SolveOptions
@@ -42,7 +42,6 @@ class Prepared:
     choice: Choice
     controls: list[Control]  # none if they are fixed
     setting: Floats  # at which they are held, or from which they run
-    running: pandapowerNet | None  # a view with the controllers that run, if any
     topology: Topology
     gear: Switchgear
     switchable: str  # never "auto"
@@ -105,7 +104,7 @@ def prepare(
     if case.series is not None:
         task = task._replace(loads=periods.reduce(task, case.series))
     harmless = _harmless(case)
-    if from_opendss(case.net):
+    if simulator_of(case.net).secondary_kv:
         case = _sparing_spurs(case, harmless)
     if harmless is not None or case.pursued is not case.limits:
         task = task._replace(limits=node_limits(case.model.converted, case.pursued, harmless))
@@ -134,14 +133,14 @@ def _as_found(
     gear = read_switchgear(net, topology, transmission, switchable, options.locked_switches)
 
     choice = choose_judge(net, topology, transmission, profiles, options.model, options.controls)
-    options, running = replace(options, controls=choice.controls), None
+    options = replace(options, controls=choice.controls)
     controls = (
         []
         if choice.controls == "fixed"
         else choice.read_controls(topology, options.locked_controls)
     )
     if choice.controls == "run":
-        choice, running = choice.running(controls, options.locked_controls)
+        choice = choice.running(controls, options.locked_controls)
     judge, rules = choice.judge, choice.wiring and read_rules(topology, choice.wiring)
     before = judge.verdict([])
     operable = find_operable(net, switchable, transmission, gear, options.locked_lines)
@@ -150,7 +149,7 @@ def _as_found(
     )
     if not before.converged:
         check_load_size(net, model)
-    model = as_chosen(net, model, choice, controls, running)
+    model = as_chosen(net, model, choice, controls)
     series = None if profiles is None else demand_series(net, model, profiles)
     assessor = Assessor(judge, model, limits, series, [])
     assessor.remember(model.task.found, before)
@@ -160,7 +159,6 @@ def _as_found(
         choice=choice,
         controls=controls,
         setting=found_setting(controls),
-        running=running,
         topology=topology,
         gear=gear,
         switchable=switchable,
@@ -178,20 +176,14 @@ def _as_found(
     )
 
 
-def as_chosen(
-    net: pandapowerNet,
-    model: Model,
-    choice: Choice,
-    controls: list[Control],
-    running: pandapowerNet | None,
-) -> Model:
+def as_chosen(net: pandapowerNet, model: Model, choice: Choice, controls: list[Control]) -> Model:
     """Give a model its phases, or else its controls."""
     if choice.phase_network is not None:
         return with_phases(model, choice.phase_network(net, model))
     converted = model.converted
-    if running is not None:
+    if choice.regulated is not None:
         taps = read_taps(net, controls, converted)
-        regulation, is_all = read_regulation(running, controls, taps, converted.bus_node)
+        regulation, is_all = read_regulation(choice.regulated, controls, taps, converted.bus_node)
         converted = converted._replace(complete=converted.complete and is_all)
         return replace(model, converted=converted, taps=taps, regulation=regulation)
     if controls and choice.controls == "optimise":

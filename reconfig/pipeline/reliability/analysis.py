@@ -9,13 +9,13 @@ from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags, Floats
 from reconfig.errors import InputError
-from reconfig.formats.opendss import stored
 from reconfig.grid.model.profiles import Profiles, consumption_mw
 from reconfig.grid.network.failures import Assumptions, read_failure_data
-from reconfig.grid.network.tables import bus_positions, from_opendss
+from reconfig.grid.network.tables import bus_positions
 from reconfig.grid.network.topology import read_topology
 from reconfig.grid.switchgear.isolation import Fault, Isolation, Isolator
 from reconfig.grid.switchgear.operable import Change, with_changes
+from reconfig.judges.choice import simulator_of
 from reconfig.pipeline.prepare.faulted import with_companions, with_fault
 from reconfig.pipeline.prepare.options import SolveOptions
 from reconfig.pipeline.prepare.prepared import Prepared, prepare
@@ -60,7 +60,8 @@ class Analysis:
         self._switched = switched_lines(case)
         self.data = read_failure_data(case.net, case.model.transmission, self._switched, assumed)
         self.load_mw = consumption_mw(case.net, case.profiles)
-        self._protection = self._isolator(clearing_switches(case), protected_lines(case))
+        self._protected = simulator_of(case.net).protected_lines()
+        self._protection = self._isolator(clearing_switches(case), self._protected)
         self._protection.busbars |= case.gear.busbars
         self._stages: dict[float, tuple[Prepared, Isolator]] = {}
         self._known: dict[tuple[float, frozenset[Change]], Flags] = {}
@@ -148,9 +149,7 @@ class Analysis:
                 case = prepare(case.net, locked, case.profiles)
             self._stages[stage_h] = (
                 case,
-                self._isolator(
-                    ~case.gear.locked, (self._switched & ~slow_lines) | protected_lines(self.case)
-                ),
+                self._isolator(~case.gear.locked, (self._switched & ~slow_lines) | self._protected),
             )
         return self._stages[stage_h]
 
@@ -164,16 +163,6 @@ class Analysis:
 def switched_lines(case: Prepared) -> Flags:
     """Flag the lines that are switches themselves."""
     return np.full(len(case.net.line), case.switchable == "lines")
-
-
-def protected_lines(case: Prepared) -> Flags:
-    """Flag the lines of an OpenDSS circuit that a fuse, relay or recloser opens."""
-    if not from_opendss(case.net):
-        return np.zeros(len(case.net.line), bool)
-    description = stored.description_of(case.net)
-    guarded = description.protected
-    ids = [id_ for id_, name in enumerate(description.rows.get("line", [])) if name in guarded]
-    return case.net.line.index.isin(ids)
 
 
 def clearing_switches(case: Prepared) -> Flags:

@@ -13,12 +13,12 @@ from reconfig.grid.network.failures import Assumptions, read_failure_data
 from reconfig.grid.network.limits import Figures
 from reconfig.grid.network.tables import bus_positions
 from reconfig.grid.switchgear.operable import with_changes
+from reconfig.judges.choice import simulator_of
 from reconfig.pipeline.prepare.prepared import Prepared
 from reconfig.pipeline.reliability.analysis import (
     Indices,
     analysis_of,
     clearing_switches,
-    protected_lines,
     switched_lines,
 )
 from reconfig.pipeline.search.objectives import Losses
@@ -145,7 +145,7 @@ class Interruptions(Losses):
         # A line that leaves any transformer's busbar has a fuse there.
         fused = np.isin(graph.node, graph.head[converted.branches["trafo"]]).reshape(-1, 2)
         clears.reshape(-1, 2)[converted.branches["line"]] |= fused[converted.branches["line"]]
-        guarded = converted.branches["line"][protected_lines(case)]
+        guarded = converted.branches["line"][simulator_of(case.net).protected_lines()]
         clears.reshape(-1, 2)[guarded] = True
         return risk.Risk(
             by_branch(data.rate_per_year, np.add),

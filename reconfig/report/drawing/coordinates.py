@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import connected_components, laplacian
 from scipy.sparse.linalg import splu
 
 from reconfig.arrays import Phasors as Points
-from reconfig.grid.network.tables import from_opendss
 from reconfig.grid.network.topology import Topology
+from reconfig.judges.choice import simulator_of
 
 _WIDEST_DEGREES = 20.0
 _IN_A_ROW = 0.95
@@ -31,7 +31,7 @@ def bus_points(net: pandapowerNet, graph: csr_array) -> Points | None:
     if len(others) > 1 and np.abs(others).min() > 10 * _extent(others):
         known &= points != 0
     # A script that places its feeder often leaves the secondaries out.
-    enough = len(points) / (10 if from_opendss(net) else 2)
+    enough = len(points) / (10 if simulator_of(net).secondary_kv else 2)
     if known.sum() < enough or _are_placeholders(points[known]):
         return None
     return points if known.all() else _fill_in(points, known, graph)

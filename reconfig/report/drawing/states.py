@@ -9,10 +9,10 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from reconfig.arrays import Flags, Floats, Ints
 from reconfig.errors import InputError
-from reconfig.formats.opendss.capture.buses import SECONDARY_KV
 from reconfig.grid.network.limits import ElementLimits, element_limits, violation_records
-from reconfig.grid.network.tables import bus_rows, from_opendss
+from reconfig.grid.network.tables import bus_rows
 from reconfig.grid.network.topology import Topology, read_topology, transmission_buses
+from reconfig.judges.choice import simulator_of
 from reconfig.judges.readings import read_figures
 from reconfig.report.drawing.wiring import Readings, adjacency, read_flows
 from reconfig.result import Result
@@ -79,10 +79,8 @@ class Comparison:
     def is_primary(self) -> Flags:
         """Flag the distribution buses but the secondaries, whose two legs are no phases."""
         distribution = ~self.transmission
-        if not from_opendss(self.net):
-            return distribution
         three_phase = np.isfinite(self.after.flows.unbalance_percent) & distribution
-        low = self.net.bus["vn_kv"].to_numpy(float) < SECONDARY_KV
+        low = self.net.bus["vn_kv"].to_numpy(float) < simulator_of(self.net).secondary_kv
         mostly_low = low[three_phase].sum() > 0.9 * three_phase.sum()
         return distribution & (mostly_low | ~low)
 

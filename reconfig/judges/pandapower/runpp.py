@@ -15,13 +15,13 @@ from pandapower.auxiliary import ControllerNotConverged, NetCalculationNotConver
 from pandapower.control import run_control
 from pandapower.results import reset_results
 
-from reconfig.arrays import Phasors
+from reconfig.arrays import Flags, Phasors
 from reconfig.errors import InputError
 from reconfig.grid.model.convert import METHOD_OPTIONS, WORTH_COMPILING, convert
 from reconfig.grid.model.task import starting_voltages
 from reconfig.grid.network.floors import add_reactance
 from reconfig.grid.switchgear.operable import Operable
-from reconfig.judges.links import trip_dark_converters
+from reconfig.judges.pandapower.links import stranded_links, without_dark_converters
 from reconfig.radial import forest
 from reconfig.radial.circuit import Loads, no_limits
 from reconfig.radial.flow.newton import power_flow
@@ -46,20 +46,21 @@ class Attempt(NamedTuple):
 class Outcome(NamedTuple):
     net: pandapowerNet  # a view of the input, with result tables of its own
     attempt: Attempt  # that converged
+    stranded: dict[str, Flags]  # by table: the DC links with a dark terminal
 
 
 def run_power_flow(net: pandapowerNet, first: Attempt | None = None) -> Outcome:
     """Solve `net`, which is not changed. A way that worked on another state may go `first`."""
     refusals, doubtful, tried = [], None, set()
     has_method = not set(METHOD_OPTIONS).isdisjoint(net.user_pf_options)
+    tripped = without_dark_converters(net, stranded := stranded_links(net))
     for wanted in (
         first or Attempt(),
         Attempt(True),
         Attempt(True, True),
         Attempt(True, True, True),
     ):
-        trial = disposable(net)
-        trip_dark_converters(trial)
+        trial = disposable(tripped)
         attempt = Attempt(
             wanted.floored and add_reactance(trial),
             wanted.plain and has_method,
@@ -78,7 +79,7 @@ def run_power_flow(net: pandapowerNet, first: Attempt | None = None) -> Outcome:
             refusals.append(error)
             continue
         if solved:
-            outcome = Outcome(_with_results(net, trial), attempt)
+            outcome = Outcome(_with_results(net, trial), attempt, stranded)
             vm_pu = trial.res_bus["vm_pu"]
             if doubtful and np.isclose(vm_pu.min(), doubtful.net.res_bus["vm_pu"].min()):
                 return doubtful
@@ -90,21 +91,22 @@ def run_power_flow(net: pandapowerNet, first: Attempt | None = None) -> Outcome:
             f"pandapower cannot run a power flow on this network: {refusals[-1]}. "
             "pandapower.diagnostic(net) may locate the fault."
         ) from refusals[-1]
-    return doubtful or Outcome(_with_results(net, None), first or Attempt())
+    return doubtful or Outcome(_with_results(net, None), first or Attempt(), stranded)
 
 
 def run_controllers(net: pandapowerNet, first: Attempt | None = None) -> tuple[Outcome, bool]:
     """As `run_power_flow`, with the controllers acting. Tell too whether they came to rest."""
-    trial, latest, at_rest = disposable(net), [first or Attempt()], True
+    trial, at_rest = disposable(net), True
+    opening: Outcome | None = None
+    latest = first or Attempt()
     trial.controller["object"] = copy.deepcopy(net.controller["object"].tolist())
 
     def run(running: pandapowerNet, **_: object) -> None:
+        nonlocal opening, latest
         # After the first move the solution is near the last one.
-        solved, attempt = run_power_flow(
-            running, latest[-1]._replace(guided=False, warm=len(latest) > 1)
-        )
-        latest.append(attempt)
-        running.update(solved)
+        outcome = run_power_flow(running, latest._replace(guided=False, warm=opening is not None))
+        opening, latest = opening or outcome, outcome.attempt
+        running.update(outcome.net)
 
     try:
         with quiet():
@@ -118,7 +120,7 @@ def run_controllers(net: pandapowerNet, first: Attempt | None = None) -> tuple[O
             f"pandapower cannot run the network's controllers: {error}. Correct them or take them "
             'out of service, or use controls="fixed".'
         ) from error
-    return Outcome(trial, latest[:2][-1]), at_rest
+    return (opening or Outcome(trial, latest, {}))._replace(net=trial), at_rest
 
 
 def dc_voltages(net: pandapowerNet) -> Phasors | None:

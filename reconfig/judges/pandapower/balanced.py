@@ -9,9 +9,9 @@ from reconfig.arrays import Flags
 from reconfig.grid.controls.devices import Control, read_setting
 from reconfig.grid.model.profiles import Profiles, set_step
 from reconfig.grid.switchgear.operable import Change, with_changes
-from reconfig.judges.links import link_notes
+from reconfig.judges.pandapower.links import link_notes
+from reconfig.judges.pandapower.runpp import Attempt, dc_voltages, run_controllers, run_power_flow
 from reconfig.judges.readings import read_verdict
-from reconfig.judges.runpp import Attempt, dc_voltages, run_controllers, run_power_flow
 from reconfig.judges.verdict import Verdict
 
 _GUIDED = (
@@ -63,12 +63,13 @@ class BalancedJudge:
         if step is not None:
             set_step(net, self._profiles, step)
         if self._controllers is None:
-            net, attempt = run_power_flow(net, self._first)
+            net, attempt, stranded = run_power_flow(net, self._first)
         else:
             net.controller = self._controllers
-            (net, attempt), at_rest = run_controllers(net, self._first)
+            (net, attempt, stranded), at_rest = run_controllers(net, self._first)
             net.controller = self._net.controller
         self._first = attempt._replace(guided=False)
         if step is None:
             self._latest = {frozenset(changes): net}
-        return net, (_GUIDED,) * attempt.guided + (_HUNTING,) * (not at_rest) + link_notes(net)
+        notes = (_GUIDED,) * attempt.guided + (_HUNTING,) * (not at_rest)
+        return net, notes + link_notes(net, stranded)

@@ -16,8 +16,8 @@ from reconfig.grid.network.floors import add_reactance
 from reconfig.grid.network.tables import bus_positions, filled, flags, named, numbers
 from reconfig.grid.network.topology import SIDES, read_topology
 from reconfig.grid.switchgear.operable import Change, with_changes
+from reconfig.judges.pandapower.runpp import DIVERGENCE, REFUSAL, disposable, quiet
 from reconfig.judges.readings import phase_table, read_verdict, without_results
-from reconfig.judges.runpp import DIVERGENCE, REFUSAL, disposable, quiet
 from reconfig.judges.verdict import Verdict
 from reconfig.radial.flow.solution import COLLAPSED_PU
 

@@ -1,0 +1,1 @@
+"""pandapower as the judge: its balanced power flow, or its three-phase one."""

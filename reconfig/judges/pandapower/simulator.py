@@ -1,0 +1,78 @@
+"""Which of pandapower's power flows judges a network, and with which controllers."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from pandapower import pandapowerNet
+
+from reconfig.errors import InputError
+from reconfig.grid.controls import devices
+from reconfig.grid.controls.controllers import with_controllers
+from reconfig.grid.controls.devices import Control
+from reconfig.grid.model import sequences
+from reconfig.grid.network.topology import Topology
+from reconfig.judges.pandapower import three_phase
+from reconfig.judges.pandapower.balanced import BalancedJudge
+from reconfig.judges.simulator import Choice, Simulator
+
+_NOTHING_TO_RUN = (
+    "The network has no controller in service, so taps and shunts stay as they are. "
+    'controls="optimise" chooses their positions.'
+)
+
+
+class Pandapower(Simulator):
+    phase_solver = "pandapower (runpp_3ph)"
+
+    def is_owner(self) -> bool:
+        return True
+
+    def has_phases(self) -> bool:
+        return bool(three_phase.asymmetric_elements(self.net))
+
+    def choose(self, balanced: Choice, topology: Topology, model: str) -> Choice:
+        net, asymmetric = self.net, three_phase.asymmetric_elements(self.net)
+        balanced = _Tables(**vars(balanced))
+        notes: tuple[str, ...] = ()
+        if model == "unbalanced" or (asymmetric and model == "auto"):
+            if not (obstacle := three_phase.obstacle(net)):
+                return replace(balanced, phase_network=sequences.phase_network).for_network(net)
+            notes = (f"pandapower cannot solve the network phase by phase: {obstacle}.",)
+            if model == "unbalanced":
+                raise InputError(
+                    f'{notes[0]} Supply what is missing, or use model="auto" (--model auto).'
+                )
+        if asymmetric:
+            notes += (
+                f"The power flow is balanced, so the phases of {asymmetric} are summed. Unbalance "
+                "adds losses and voltage drop that are not shown.",
+            )
+        return replace(balanced, notes=notes)
+
+
+class _Tables(Choice):
+    """The positions of taps and shunts stand in the network's tables."""
+
+    def read_controls(self, topology: Topology, locked: Collection[str]) -> list[Control]:
+        return devices.read_controls(self.net, topology, self.transmission, locked)
+
+    def for_network(self, net: pandapowerNet) -> Choice:
+        kind = BalancedJudge if self.phase_network is None else three_phase.ThreePhaseJudge
+        return replace(self, judge=kind(net, self.transmission, self.profiles), net=net)
+
+    def running(self, controls: list[Control], locked: Collection[str]) -> Choice:
+        view = with_controllers(self.net, controls, locked)
+        if view.controller.empty:
+            return replace(self, notes=(*self.notes, _NOTHING_TO_RUN))
+        if self.phase_network is not None:
+            raise InputError(
+                "pandapower's controllers act on the balanced power flow only. Use "
+                'model="balanced" (--model balanced), or controls="fixed".'
+            )
+        judge = BalancedJudge(self.net, self.transmission, self.profiles, view.controller, controls)
+        return replace(self, judge=judge, regulated=view)
+
+    def acts(self, control: Control) -> bool:
+        running = () if self.regulated is None else self.regulated.controller["object"]
+        moved = control.table, self.net[control.table].index[control.row]
+        return any(moved in devices.controlled(own) for own in running)
