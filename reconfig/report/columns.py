@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from reconfig.report.drawing.wiring import NOUNS, own_name
 from reconfig.report.html import MISSING, number
+from reconfig.report.names import NOUNS, own_name
 
 
 class PageColumn(NamedTuple):

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from reconfig.errors import counted, listing
 from reconfig.judges.choice import listed
-from reconfig.report.drawing.wiring import NOUNS
 from reconfig.report.findings import faults, supply_is_back
 from reconfig.report.html import number
+from reconfig.report.names import NOUNS
 from reconfig.result import Result, proof_sentence
 
 _ENDINGS = {

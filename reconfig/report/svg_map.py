@@ -8,7 +8,7 @@ from reconfig.arrays import Floats
 from reconfig.arrays import Phasors as Points
 from reconfig.report.drawing.labels import arrange
 from reconfig.report.drawing.scene import LEGEND, Map, Scene
-from reconfig.report.drawing.wiring import NOUNS, bus_captions, own_name, own_names
+from reconfig.report.names import NOUNS, bus_captions, own_name, own_names
 
 _UNITS = 100_000  # along the longer side of the network, so that whole numbers do at any zoom
 _PIXELS = 1000
@@ -80,11 +80,15 @@ def _segments_path(segments: Points) -> str:
 def _tooltip_data(network: Map) -> dict[str, Any]:
     """Return columns for map.js. Figures are whole multiples of their last digit."""
     comparison, geometry = network.comparison, network.geometry
-    net, wiring, states = comparison.net, comparison.wiring, (comparison.before, comparison.after)
-    tables, table_of = np.unique(wiring.table, return_inverse=True)
+    net, topology, states = (
+        comparison.net,
+        comparison.topology,
+        (comparison.before, comparison.after),
+    )
+    tables, table_of = np.unique(topology.table, return_inverse=True)
     ids, names = np.zeros(len(table_of), np.int64), np.full(len(table_of), "", object)
     for place, table in enumerate(tables):
-        rows = wiring.row[table_of == place]
+        rows = topology.row[table_of == place]
         ids[table_of == place] = net[table].index[rows]
         names[table_of == place] = own_names(net, table, rows)
     rated = comparison.is_rated
@@ -106,8 +110,8 @@ def _tooltip_data(network: Map) -> dict[str, Any]:
             "noun": table_of.tolist(),
             "id": ids.tolist(),
             "name": names.tolist(),
-            "tail": wiring.tail.tolist(),
-            "head": wiring.head.tolist(),
+            "tail": topology.tail.tolist(),
+            "head": topology.head.tolist(),
             "routes": {row: _whole(own).ravel().tolist() for row, own in geometry.routes.items()},
             "open": [np.flatnonzero(~state.flows.closed).tolist() for state in states],
             "kw": [_multiples(np.abs(state.flows.p_mw), 4) for state in states],

@@ -22,9 +22,9 @@ from reconfig.report.columns import (
 from reconfig.report.drawing import charts, palette
 from reconfig.report.drawing.scene import Map
 from reconfig.report.drawing.states import Comparison, State
-from reconfig.report.drawing.wiring import bus_captions
 from reconfig.report.findings import faults
 from reconfig.report.html import number
+from reconfig.report.names import bus_captions
 from reconfig.report.summary import digits_for
 from reconfig.result import Result
 
@@ -81,21 +81,21 @@ def switching(comparison: Comparison) -> PageTable:
 
 
 def _places(comparison: Comparison, steps: pd.DataFrame) -> np.ndarray:
-    net, wiring = comparison.net, comparison.wiring
+    net, topology = comparison.net, comparison.topology
     is_switch = (steps["element"] == "switch").to_numpy()
     switches = net.switch.index.get_indexer(steps["id"][is_switch])
     branch = np.zeros(len(steps), np.int64)
     for table in set(steps["element"]) - {"switch", "shunt"}:
         own = (steps["element"] == table).to_numpy()
-        branch[own] = wiring.edges(table, net[table].index.get_indexer(steps["id"][own]))
-    branch[is_switch] = wiring.switch_edge[switches]
-    near, far = wiring.tail[branch], wiring.head[branch]
+        branch[own] = topology.edges(table, net[table].index.get_indexer(steps["id"][own]))
+    branch[is_switch] = topology.switch_edge[switches]
+    near, far = topology.tail[branch], topology.head[branch]
     turned = np.zeros(len(steps), bool)
     turned[is_switch] = bus_rows(net, net.switch["bus"].iloc[switches]) != near[is_switch]
     is_shunt = (steps["element"] == "shunt").to_numpy()
     near[is_shunt] = far[is_shunt] = bus_rows(net, net.shunt["bus"][steps["id"][is_shunt]])
     captions = (bus_captions(net, end) for end in np.where(turned, [far, near], [near, far]))
-    on_branch = is_switch & (wiring.table[branch] != "switch")
+    on_branch = is_switch & (topology.table[branch] != "switch")
     return np.array(
         [
             f"{first}, towards {second}" if at_end else " to ".join(dict.fromkeys([first, second]))
@@ -153,7 +153,7 @@ def before_and_after(comparison: Comparison) -> PageTable:
     def extreme(reduce: np.ufunc, state: State, field: str, where: np.ndarray) -> float:
         return float(reduce.reduce(getattr(state.flows, field)[where], initial=np.nan))
 
-    is_line = comparison.wiring.table == "line"
+    is_line = comparison.topology.table == "line"
     for label, reduce, field, where, decimals in (
         ("Lowest distribution voltage (pu)", np.fmin, "vm_pu", distribution, 4),
         ("Highest distribution voltage (pu)", np.fmax, "highest_pu", distribution, 4),

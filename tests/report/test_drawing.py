@@ -13,12 +13,12 @@ from pandapower.topology import calc_distance_to_bus
 import reconfig
 from reconfig.grid.network.topology import read_topology
 from reconfig.report.drawing import palette
+from reconfig.report.drawing.flows import read_flows
 from reconfig.report.drawing.geometry import place
 from reconfig.report.drawing.labels import Label, arrange
 from reconfig.report.drawing.layout import MOST_BY_STRESS, lay_out
 from reconfig.report.drawing.scene import Map
 from reconfig.report.drawing.states import Comparison
-from reconfig.report.drawing.wiring import read_flows
 from reconfig.report.svg_chart import ticks
 from tests.report.networks import CABLE, two_substations
 
@@ -117,8 +117,8 @@ def test_distances_equal_pandapowers(plan):
 def test_a_switch_opens_the_right_windings(bus, closed):
     net = two_substations()
     pp.create_switch(net, bus, 8, "t3", closed=False)
-    wiring = read_topology(net)
-    assert read_flows(net).closed[wiring.table == "trafo3w"].tolist() == closed
+    topology = read_topology(net)
+    assert read_flows(net).closed[topology.table == "trafo3w"].tolist() == closed
 
 
 def test_a_bus_takes_the_colour_of_its_substation(plan):

@@ -7,7 +7,7 @@ import numpy as np
 from reconfig.arrays import Ints
 from reconfig.report.drawing import palette
 from reconfig.report.drawing.states import Comparison
-from reconfig.report.drawing.wiring import bus_captions
+from reconfig.report.names import bus_captions
 
 
 class CellColours(NamedTuple):
@@ -21,7 +21,11 @@ class CellColours(NamedTuple):
 
 
 def colour_cells(comparison: Comparison) -> CellColours:
-    net, wiring, states = comparison.net, comparison.wiring, (comparison.before, comparison.after)
+    net, topology, states = (
+        comparison.net,
+        comparison.topology,
+        (comparison.before, comparison.after),
+    )
     count = len(comparison.substation_bus)
     by, cell = "substation", np.array([state.substation for state in states])
     named = bus_captions(net, comparison.substation_bus)
@@ -33,7 +37,7 @@ def colour_cells(comparison: Comparison) -> CellColours:
             cell = np.where(feeder >= 0, np.searchsorted(exits, feeder), -1)
 
     # Cells that touch differ in colour, and so do the two cells of a bus that moves.
-    pairs = np.hstack([cell, *([own[wiring.tail], own[wiring.head]] for own in cell)]).T
+    pairs = np.hstack([cell, *([own[topology.tail], own[topology.head]] for own in cell)]).T
     pairs = pairs[(pairs >= 0).all(axis=1) & (pairs[:, 0] != pairs[:, 1])]
     colour = palette.spread_colours(count, np.unique(pairs, axis=0))
     before, after = np.append(colour, -1)[cell]

@@ -57,9 +57,9 @@ def phase_profile(comparison: Comparison) -> Chart:
 
 
 def _along_lines(comparison: Comparison, state: State, vm_pu: Floats) -> Points:
-    wiring = comparison.wiring
+    topology = comparison.topology
     points = np.where(np.isfinite(state.distance_km), state.distance_km, np.nan) + 1j * vm_pu
-    segments = points[np.column_stack([wiring.tail, wiring.head])[state.flows.closed]]
+    segments = points[np.column_stack([topology.tail, topology.head])[state.flows.closed]]
     return segments[np.isfinite(segments).all(1)]
 
 
@@ -138,8 +138,8 @@ def _states(comparison: Comparison) -> list[tuple[str, str, State]]:
 def _second_windings(comparison: Comparison, state: State) -> np.ndarray:
     """Among the closed branches, those that repeat a three-winding transformer."""
     closed = state.flows.closed
-    windings = np.flatnonzero(comparison.wiring.table[closed] == "trafo3w")
-    return windings[pd.Index(comparison.wiring.row[closed][windings]).duplicated()]
+    windings = np.flatnonzero(comparison.topology.table[closed] == "trafo3w")
+    return windings[pd.Index(comparison.topology.row[closed][windings]).duplicated()]
 
 
 def _values(series: list[Trace]) -> Floats:

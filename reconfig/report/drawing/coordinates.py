@@ -37,14 +37,14 @@ def bus_points(net: pandapowerNet, graph: csr_array) -> Points | None:
     return points if known.all() else _fill_in(points, known, graph)
 
 
-def line_routes(net: pandapowerNet, wiring: Topology, points: Points) -> dict[int, Points]:
+def line_routes(net: pandapowerNet, topology: Topology, points: Points) -> dict[int, Points]:
     """Return the lines that bend, by row, each as the points from its tail to its head."""
     routes, slack = {}, 0.05 * _extent(points)
     for row, shape in enumerate(_shapes(net.line)):
         if not isinstance(shape, list) or len(shape) < 3:
             continue
         route = np.array([_point(corner) for corner in shape])
-        ends = points[[wiring.tail[row], wiring.head[row]]]
+        ends = points[[topology.tail[row], topology.head[row]]]
         forward, backward = (np.abs(route[at] - ends).sum() for at in ([0, -1], [-1, 0]))
         # A route that misses its buses is in other coordinates than they are.
         if np.isfinite(route).all() and min(forward, backward) <= slack:

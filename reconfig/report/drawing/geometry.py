@@ -7,9 +7,9 @@ import numpy as np
 from reconfig.arrays import Floats, Ints
 from reconfig.arrays import Phasors as Points
 from reconfig.report.drawing import coordinates
+from reconfig.report.drawing.flows import adjacency
 from reconfig.report.drawing.layout import lay_out
 from reconfig.report.drawing.states import Comparison
-from reconfig.report.drawing.wiring import adjacency
 
 
 class Geometry(NamedTuple):
@@ -39,15 +39,15 @@ class Geometry(NamedTuple):
 
 
 def place(comparison: Comparison) -> Geometry:
-    net, wiring = comparison.net, comparison.wiring
-    buses = coordinates.bus_points(net, adjacency(len(net.bus), wiring.tail, wiring.head))
+    net, topology = comparison.net, comparison.topology
+    buses = coordinates.bus_points(net, adjacency(len(net.bus), topology.tail, topology.head))
     is_schematic, routes, squeeze = buses is None, {}, 1.0
     if buses is None:
         is_root = comparison.transmission.copy()
         is_root[comparison.substation_bus] = True
-        buses = lay_out(wiring.tail, wiring.head, comparison.after.flows.closed, is_root)
+        buses = lay_out(topology.tail, topology.head, comparison.after.flows.closed, is_root)
     else:
-        routes = coordinates.line_routes(net, wiring, buses)
+        routes = coordinates.line_routes(net, topology, buses)
         squeeze = coordinates.east_west_scale(buses)
 
     everything = np.concatenate([buses, *routes.values()])
@@ -60,7 +60,7 @@ def place(comparison: Comparison) -> Geometry:
         return moved - (1 - squeeze) * moved.real
 
     buses, routes = scaled(buses), {row: scaled(route) for row, route in routes.items()}
-    ends = np.column_stack([buses[wiring.tail], buses[wiring.head]])
+    ends = np.column_stack([buses[topology.tail], buses[topology.head]])
     straight = np.setdiff1d(np.arange(len(ends)), np.array(list(routes), int))
     bent = [np.column_stack([route[:-1], route[1:]]) for route in routes.values()]
     owners = [np.full(len(route) - 1, row) for row, route in routes.items()]

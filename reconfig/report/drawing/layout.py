@@ -12,7 +12,6 @@ from scipy.linalg import cho_factor, cho_solve, eigh
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import (
     breadth_first_order,
-    connected_components,
     minimum_spanning_tree,
     reverse_cuthill_mckee,
     shortest_path,
@@ -21,7 +20,8 @@ from scipy.spatial.distance import cdist
 
 from reconfig.arrays import Flags, Floats, Ints
 from reconfig.arrays import Phasors as Points
-from reconfig.report.drawing.wiring import adjacency
+from reconfig.grid.network.topology import components
+from reconfig.report.drawing.flows import adjacency
 
 MOST_BY_STRESS = 600  # the work grows with the square of this
 _STRESS_ROUNDS = 120
@@ -69,7 +69,7 @@ def _by_stress(graph: csr_array) -> Points:
 def _forest(tail: Ints, head: Ints, closed: Flags, is_root: Flags) -> tuple[list[int], list[int]]:
     """Return the nodes, parents first, and each one's parent. A root's is the number of nodes."""
     count = len(is_root)
-    island = connected_components(adjacency(count, tail, head), directed=False)[1]
+    island = components(count, tail, head)
     firsts = np.unique(island, return_index=True)[1]
     roots = np.concatenate([np.flatnonzero(is_root), firsts[np.bincount(island, is_root) == 0]])
     graph = adjacency(

@@ -16,9 +16,9 @@ from reconfig.report.drawing.geometry import place
 from reconfig.report.drawing.labels import Label
 from reconfig.report.drawing.layout import MOST_BY_STRESS
 from reconfig.report.drawing.states import Comparison, State
-from reconfig.report.drawing.wiring import bus_captions
 from reconfig.report.findings import faults
 from reconfig.report.html import number
+from reconfig.report.names import bus_captions
 
 _WIDTHS = np.array([1.3, 2.0, 2.9, 4.0])
 _SWITCH_FROM_END = 0.25
@@ -117,7 +117,7 @@ class Map:
         is_open = {
             "line": ~net.line["in_service"].to_numpy(bool),
             "switch": ~net.switch["closed"].to_numpy(bool)
-            & (self.comparison.wiring.switch_edge >= 0),
+            & (self.comparison.topology.switch_edge >= 0),
         }
         return {
             table: np.flatnonzero(
@@ -128,15 +128,15 @@ class Map:
 
     def points(self, table: str, rows: Ints) -> Points:
         """Return where some branches or switches are marked. A switch sits near its own bus."""
-        net, wiring = self.comparison.net, self.comparison.wiring
+        net, topology = self.comparison.net, self.comparison.topology
         if table == "shunt":
             return self.geometry.buses[bus_rows(net, net.shunt["bus"].iloc[rows])]
         if table != "switch":
-            edges = wiring.edges(table, rows)
+            edges = topology.edges(table, rows)
             return self.geometry.along(edges, np.minimum(0.5, self._furthest(edges)))[0]
-        branch = wiring.switch_edge[rows]
-        at_tail = bus_rows(net, net.switch["bus"].iloc[rows]) == wiring.tail[branch]
-        share = np.where(wiring.table[branch] == "switch", 0.5, _SWITCH_FROM_END)
+        branch = topology.switch_edge[rows]
+        at_tail = bus_rows(net, net.switch["bus"].iloc[rows]) == topology.tail[branch]
+        share = np.where(topology.table[branch] == "switch", 0.5, _SWITCH_FROM_END)
         share = np.minimum(share, self._furthest(branch))
         return self.geometry.along(branch, np.where(at_tail, share, 1 - share))[0]
 
@@ -146,10 +146,10 @@ class Map:
         return (_MARK_FROM_TILE if self._is_tiled else np.inf) / np.maximum(length, 1e-9)
 
     def _strokes(self, state: State, colour: Ints) -> list[Stroke]:
-        wiring, upstream = self.comparison.wiring, self.comparison.is_upstream
+        topology, upstream = self.comparison.topology, self.comparison.is_upstream
         closed, flow_mw = state.flows.closed, np.abs(state.flows.p_mw)
-        cell = np.maximum(colour[wiring.tail], colour[wiring.head])
-        fed = closed & ~upstream & (state.substation[wiring.tail] >= 0)
+        cell = np.maximum(colour[topology.tail], colour[topology.head])
+        fed = closed & ~upstream & (state.substation[topology.tail] >= 0)
         width = np.where(
             upstream, self._widths(flow_mw, upstream), self._widths(flow_mw, ~upstream)
         )
@@ -160,11 +160,11 @@ class Map:
 
         overloaded = np.zeros(len(closed), bool)
         for table in {table for table, _ in state.violations} - {"bus"}:
-            overloaded |= (wiring.table == table) & np.isin(wiring.row, _rows(state, table))
+            overloaded |= (topology.table == table) & np.isin(topology.row, _rows(state, table))
         unrestored = np.zeros(len(closed), bool)
         for table, ids in self._unrestored.items():
             rows = state.net[table].index.get_indexer(ids)
-            unrestored |= (wiring.table == table) & np.isin(wiring.row, rows)
+            unrestored |= (topology.table == table) & np.isin(topology.row, rows)
         return [
             stroke("unrestored", palette.UNRESTORED, 10, unrestored),
             stroke("violation", palette.ALERT, 13, overloaded),
@@ -184,7 +184,7 @@ class Map:
     def _widths(self, flow_mw: Floats, side: Flags) -> Floats:
         """Widths grow with the flow, on one scale for both states."""
         both = [self.comparison.before.flows.p_mw, self.comparison.after.flows.p_mw]
-        lines = side & (self.comparison.wiring.table == "line")
+        lines = side & (self.comparison.topology.table == "line")
         most = np.nan_to_num(np.abs(both)[:, lines if lines.any() else side]).max(initial=1e-9)
         grade = len(_WIDTHS) * np.sqrt(np.nan_to_num(flow_mw) / most)
         return _WIDTHS[np.minimum(grade, len(_WIDTHS) - 1).astype(int)]

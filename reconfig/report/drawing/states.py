@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from pandapower import pandapowerNet
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import dijkstra
 
 from reconfig.arrays import Flags, Floats, Ints
 from reconfig.errors import InputError
@@ -14,7 +14,7 @@ from reconfig.grid.network.tables import bus_rows
 from reconfig.grid.network.topology import Topology, read_topology, transmission_buses
 from reconfig.judges.choice import simulator_of
 from reconfig.judges.readings import read_figures
-from reconfig.report.drawing.wiring import Readings, adjacency, read_flows
+from reconfig.report.drawing.flows import Readings, adjacency, read_flows
 from reconfig.result import Result
 
 _NO_LENGTH_KM = 1e-9  # a sparse matrix cannot hold an edge of length 0
@@ -40,14 +40,14 @@ class Comparison:
         check_result(result)
         self.result, self.net = result, result.net
         self.is_unbalanced = result.settings.get("model") == "unbalanced"
-        self.wiring: Topology = read_topology(result.net)
+        self.topology: Topology = read_topology(result.net)
         self.substation_bus: Ints = bus_rows(result.net, result.substations.index)
         # An island of high-voltage buses that a substation feeds counts as distribution.
         self.transmission: Flags = transmission_buses(
             result.net, result.settings["transmission_kv"]
         ) & ~result.net.bus.index.isin([*result.assignment.index, *result.substations.index])
         self.is_upstream: Flags = (
-            self.transmission[self.wiring.tail] | self.transmission[self.wiring.head]
+            self.transmission[self.topology.tail] | self.transmission[self.topology.head]
         )
 
     @cached_property
@@ -70,9 +70,9 @@ class Comparison:
     @cached_property
     def is_rated(self) -> bool:
         """False where the ratings are placeholders, so that every loading is next to nothing."""
-        lines = (self.wiring.table == "line") & ~self.is_upstream
+        lines = (self.topology.table == "line") & ~self.is_upstream
         loading = self.after.flows.loading_percent[lines]
-        rating_ka = self.net.line["max_i_ka"].to_numpy(float)[self.wiring.row[lines]]
+        rating_ka = self.net.line["max_i_ka"].to_numpy(float)[self.topology.row[lines]]
         return bool((loading > 1).any() or ((rating_ka > 0) & (rating_ka < 50)).any())
 
     @cached_property
@@ -86,30 +86,25 @@ class Comparison:
 
     def feeders(self, state: State) -> Ints:
         """Return by bus the branch by which its feeder leaves a busbar, or -1."""
-        wiring, count = self.wiring, len(self.transmission)
-
-        def islands(edges: Flags) -> Ints:
-            graph = adjacency(count, wiring.tail[edges], wiring.head[edges])
-            return connected_components(graph, directed=False)[1]
-
-        coupled = islands(wiring.table == "switch")
+        topology, count = self.topology, len(self.transmission)
+        coupled = topology.parts(topology.table == "switch")
         on_busbar = np.isin(coupled, coupled[self.substation_bus])
-        at_tail, at_head = on_busbar[wiring.tail], on_busbar[wiring.head]
+        at_tail, at_head = on_busbar[topology.tail], on_busbar[topology.head]
         live = state.flows.closed & ~self.is_upstream
-        island = islands(live & ~at_tail & ~at_head)
+        island = topology.parts(live & ~at_tail & ~at_head)
         exits = np.flatnonzero(live & (at_tail != at_head))
         feeder = np.full(count, -1)
-        feeder[island[np.where(at_tail, wiring.head, wiring.tail)[exits]]] = exits
+        feeder[island[np.where(at_tail, topology.head, topology.tail)[exits]]] = exits
         return feeder[island]
 
     def _state(self, net: pandapowerNet, column: str, violations: list[tuple[str, int]]) -> State:
-        wiring, count = self.wiring, len(net.bus)
+        topology, count = self.topology, len(net.bus)
         flows = read_flows(net, self.is_unbalanced)
-        length_km = np.zeros(len(wiring.row))
+        length_km = np.zeros(len(topology.row))
         length_km[: len(net.line)] = net.line["length_km"].to_numpy(float)
         live = flows.closed & ~self.is_upstream
         graph = adjacency(
-            count, wiring.tail[live], wiring.head[live], np.fmax(length_km[live], _NO_LENGTH_KM)
+            count, topology.tail[live], topology.head[live], np.fmax(length_km[live], _NO_LENGTH_KM)
         )
         substation, distance_km = np.full(count, -1), np.full(count, np.inf)
         if len(self.substation_bus):

@@ -1,6 +1,5 @@
-"""The state and the flows of a network's branches, and what to call its elements."""
+"""The state and the flows of a network's branches."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -9,21 +8,8 @@ from pandapower import pandapowerNet
 from scipy.sparse import csr_array
 
 from reconfig.arrays import Flags, Floats, Ints
-from reconfig.grid.network.limits import names
 from reconfig.grid.network.topology import EDGE_KINDS, read_topology
 from reconfig.judges.readings import phase_results, results
-
-NOUNS = {
-    "bus": "Bus",
-    "line": "Line",
-    "trafo": "Transformer",
-    "trafo3w": "Three-winding transformer",
-    "impedance": "Impedance",
-    "tcsc": "Series compensator",
-    "shunt": "Shunt",
-    "switch": "Switch",
-    "network": "Network",
-}
 
 
 class Readings(NamedTuple):
@@ -66,28 +52,3 @@ def adjacency(count: int, tail: Ints, head: Ints, length: Floats | None = None) 
     ends = low[first].astype(np.int32), high[first].astype(np.int32)
     half = csr_array((length[order][first], ends), shape=(count, count))
     return (half + half.T).tocsr()
-
-
-def own_name(table: str, id_: object, name: object) -> str:
-    """Return a name as text, empty if it only repeats the id.
-
-    >>> own_name("line", 4, "Line 4"), own_name("line", 4, 4), own_name("line", 4, "Line 5")
-    ('', '', 'Line 5')
-    """
-    text = "" if name is None or name != name else str(name)
-    return "" if text.strip().lower() in ("", str(id_), f"{table} {id_}") else text
-
-
-def own_names(net: pandapowerNet, table: str, rows: Ints) -> list[str]:
-    pairs = zip(net[table].index[rows].tolist(), names(net, table, rows), strict=True)
-    return [own_name(table, id_, name) for id_, name in pairs]
-
-
-def bus_captions(net: pandapowerNet, rows: Ints) -> list[str]:
-    """Return what to call some buses. A name such as "7" or "Bus 7" must not pass for an id."""
-
-    def caption(id_: int, name: str) -> str:
-        like_an_id = re.fullmatch(r"(?:bus\s*)?([0-9]+)", name.strip(), re.IGNORECASE)
-        return f"Bus {like_an_id[1]} (id {id_})" if like_an_id else name or f"Bus {id_}"
-
-    return list(map(caption, net.bus.index[rows].tolist(), own_names(net, "bus", rows)))
