@@ -50,7 +50,8 @@ def _by_stress(graph: csr_array) -> Points:
     distance[apart] = 2 + 0.7 * distance[~apart].max()
     squares = distance**2
     centred = squares.mean(0) + squares.mean(1)[:, None] - squares.mean() - squares
-    values, vectors = eigh(centred / 2, subset_by_index=[count - 2, count - 1])
+    # Asked for two of many equal eigenvalues, LAPACK may return none.
+    values, vectors = (part[..., -2:] for part in eigh(centred / 2, driver="evd"))
     # Twin leaves start on one spot, and only a nudge parts them.
     xy = vectors * np.sqrt(np.abs(values)) + np.random.default_rng(0).normal(0, 0.1, (count, 2))
 
