@@ -92,7 +92,6 @@ def read_matrices(
 def _matrix(dss: Engine, element: Element) -> Matrix:
     active, counted = dss.CktElement, True
     if element.kind in ("capacitor", "reactor", "fault"):
-        dss.PDElements.Name(element.full_name)
         counted = not dss.PDElements.IsShunt()
     rated = [active.NormalAmps() or np.inf] * active.NumPhases()
     return Matrix(element.full_name, active.NodeRef(), admittance(dss), counted, rated)
