@@ -6,13 +6,15 @@ from typing import NamedTuple
 import pandas as pd
 
 from reconfig.report.html import MISSING, number
-from reconfig.report.names import NOUNS, own_name
+from reconfig.report.names import NOUNS, Names
+
+MOST_ROWS = 2000
 
 
 class PageColumn(NamedTuple):
     heading: str
     cells: list[str]
-    style: str = ""  # "num", "whole" (on one line), "bad", "step" or "colour"
+    style: str = ""  # "num", "whole" (on one line), "bad", "step", "outage" or "colour"
 
 
 class PageTable(NamedTuple):
@@ -41,16 +43,16 @@ def texts(heading: str, values: Iterable[object], style: str = "") -> PageColumn
     return PageColumn(heading, ["" if pd.isna(value) else str(value) for value in values], style)
 
 
-def names(rows: pd.DataFrame, table: str | None = None) -> PageColumn:
-    """With `table`, the index holds the ids; without, the columns `element` and `id` do."""
+def elements(rows: pd.DataFrame, names: Names, table: str = "") -> list[PageColumn]:
+    """Return the titles and the names of the elements in the columns `element` and `id`.
+
+    With `table`, the index holds the ids.
+    """
     keys = ([table] * len(rows), rows.index) if table else (rows["element"], rows["id"])
-    return PageColumn("Name", list(map(own_name, *keys, rows["name"])))
-
-
-def elements(rows: pd.DataFrame) -> PageColumn:
-    pairs = zip(rows["element"], rows["id"], strict=True)
-    cells = [NOUNS[table] + ("" if pd.isna(id_) else f" {id_}") for table, id_ in pairs]
-    return PageColumn("Element", cells, "whole")
+    pairs = list(zip(*keys, strict=True))
+    titles = [NOUNS[own] if pd.isna(id_) else names.title(own, id_) for own, id_ in pairs]
+    beside = ["" if pd.isna(id_) else names.beside(own, id_) for own, id_ in pairs]
+    return [PageColumn("Element", titles, "whole"), PageColumn("Name", beside)]
 
 
 def limits_met(feasible: Iterable[bool | None]) -> PageColumn:

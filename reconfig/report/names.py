@@ -1,11 +1,13 @@
-"""What to call a network's elements."""
+"""What to call a network's elements: what their owner calls them."""
 
 import re
 
+import numpy as np
 from pandapower import pandapowerNet
 
 from reconfig.arrays import Ints
 from reconfig.grid.network.limits import names
+from reconfig.judges.choice import simulator_of
 
 NOUNS = {
     "bus": "Bus",
@@ -16,8 +18,58 @@ NOUNS = {
     "tcsc": "Series compensator",
     "shunt": "Shunt",
     "switch": "Switch",
+    "load": "Load",
+    "asymmetric_load": "Load",
+    "sgen": "Generator",
+    "asymmetric_sgen": "Generator",
+    "gen": "Generator",
+    "storage": "Storage",
     "network": "Network",
 }
+
+
+class Names:
+    """An element has a title, and may have a name beside it.
+
+    The title holds the id. Where the ids are ours and not the owner's, it holds the name instead.
+    """
+
+    def __init__(self, net: pandapowerNet) -> None:
+        self.net, self.hides_ids = net, simulator_of(net).goes_by_names
+        self._by_id: dict[str, dict[int, str]] = {}
+
+    def own(self, table: str, id_: int) -> str:
+        """Return the name in the network, unless it only repeats the id."""
+        if table not in self._by_id:
+            ids = self.net[table].index.tolist()
+            texts = names(self.net, table, np.arange(len(ids)))
+            self._by_id[table] = {i: own_name(table, i, t) for i, t in zip(ids, texts, strict=True)}
+        return self._by_id[table].get(id_, "")
+
+    def key(self, table: str, id_: int) -> str | int:
+        return (self.hides_ids and self.own(table, id_)) or id_
+
+    def title(self, table: str, id_: int) -> str:
+        return f"{NOUNS[table]} {self.key(table, id_)}"
+
+    def beside(self, table: str, id_: int) -> str:
+        return "" if self.hides_ids else self.own(table, id_)
+
+    def phrase(self, table: str, id_: int) -> str:
+        """Return both for use in a sentence: "line 3 (Main St)"."""
+        name = self.beside(table, id_)
+        return f"{NOUNS[table].lower()} {self.key(table, id_)}" + (f" ({name})" if name else "")
+
+    def buses(self, rows: Ints) -> list[str]:
+        """Return short captions. A name such as "7" or "Bus 7" must not pass for an id."""
+
+        def caption(id_: int) -> str:
+            name = self.own("bus", id_)
+            if like_an_id := re.fullmatch(r"(?:bus\s*)?([0-9]+)", name.strip(), re.IGNORECASE):
+                return f"Bus {like_an_id[1]}" + ("" if self.hides_ids else f" (id {id_})")
+            return name or f"Bus {id_}"
+
+        return list(map(caption, self.net.bus.index[rows].tolist()))
 
 
 def own_name(table: str, id_: object, name: object) -> str:
@@ -28,18 +80,3 @@ def own_name(table: str, id_: object, name: object) -> str:
     """
     text = "" if name is None or name != name else str(name)
     return "" if text.strip().lower() in ("", str(id_), f"{table} {id_}") else text
-
-
-def own_names(net: pandapowerNet, table: str, rows: Ints) -> list[str]:
-    pairs = zip(net[table].index[rows].tolist(), names(net, table, rows), strict=True)
-    return [own_name(table, id_, name) for id_, name in pairs]
-
-
-def bus_captions(net: pandapowerNet, rows: Ints) -> list[str]:
-    """Return what to call some buses. A name such as "7" or "Bus 7" must not pass for an id."""
-
-    def caption(id_: int, name: str) -> str:
-        like_an_id = re.fullmatch(r"(?:bus\s*)?([0-9]+)", name.strip(), re.IGNORECASE)
-        return f"Bus {like_an_id[1]} (id {id_})" if like_an_id else name or f"Bus {id_}"
-
-    return list(map(caption, net.bus.index[rows].tolist(), own_names(net, "bus", rows)))

@@ -1,39 +1,39 @@
 """The report page: gathers what templates/report.html shows."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from reconfig.errors import counted
 from reconfig.judges.choice import simulator_of
 from reconfig.pipeline.prepare.options import SolveOptions
-from reconfig.report import tables
+from reconfig.report import order, studies, tables
+from reconfig.report.answer import Answer
+from reconfig.report.columns import MOST_ROWS
 from reconfig.report.drawing import charts
-from reconfig.report.drawing.scene import Map
+from reconfig.report.drawing.scene import Findings, Map
+from reconfig.report.drawing.shades import shades
 from reconfig.report.drawing.states import Comparison
 from reconfig.report.findings import faults
-from reconfig.report.html import environment, number
+from reconfig.report.html import environment
 from reconfig.report.summary import digits_for, summarise
-from reconfig.report.svg_chart import chart_view
-from reconfig.report.svg_map import map_view
+from reconfig.report.svg.chart import chart_view
+from reconfig.report.svg.map import map_view
 from reconfig.result import Result
-
-_MOST_OF_THE_SAVING = 0.9
-_OUTCOMES = {
-    "not restored": "nothing can be restored",
-    "partly restored": "some load stays dark",
-    "restored": "all load is restored",
-    "no interruption": "nobody is interrupted",
-    "failed": "the study failed",
-}
 
 
 def render(
-    result: Result, title: str | None, tradeoff: pd.DataFrame | None, outages: pd.DataFrame | None
+    result: Result,
+    title: str | None,
+    tradeoff: pd.DataFrame | None = None,
+    outages: pd.DataFrame | None = None,
+    answer: Answer | None = None,
 ) -> str:
+    """The page leads with `answer`, then with the studies whose tables are given, else the plan."""
     comparison = Comparison(result)
-    network = Map(comparison, {} if outages is None else _unrestored(outages))
+    answers = [] if answer is None else [answer]
+    answers += [] if outages is None else [studies.outage_answer(outages, result.net)]
+    answers += [] if tradeoff is None else [studies.tradeoff_answer(tradeoff)]
+    outages = None if outages is None else studies.outage_rows(outages, result.net)
+    network = Map(comparison, _findings(comparison, answer, outages))
     defaults = SolveOptions().as_dict()
     # The settings hold what the defaults stood for.
     simulator = simulator_of(result.net)
@@ -48,17 +48,21 @@ def render(
         summary=summarise(result, len(comparison.before.violations)),
         violations=tables.violations(result),
         unsupplied=tables.unsupplied(result),
-        switching=tables.switching(comparison),
+        switching=order.switching(comparison),
+        order=order.order_to_sign(comparison),
         controls=tables.controls(result),
         is_checked=result.switching["within_limits"].notna().any(),
         warning_count=int(result.switching["warning"].fillna("").astype(bool).sum()),
-        map=map_view(network),
+        map=map_view(network, outages),
         before_and_after=tables.before_and_after(comparison),
         charts=[view for view in views if view],
         has_faults=bool(faults(result)),
         reliability=tables.reliability(result),
-        tradeoff=None if tradeoff is None else _tradeoff(tradeoff),
-        outages=None if outages is None else _outages(outages),
+        answers=answers,
+        chart_view=chart_view,
+        notes=list(
+            dict.fromkeys([*(note for own in answers for note in own.notes), *result.notes])
+        ),
         substations=tables.substations(network),
         simulator=simulator.phase_solver if comparison.is_unbalanced else "pandapower",
         has_transmission=comparison.transmission.any(),
@@ -71,39 +75,24 @@ def render(
     return text.encode(errors="replace").decode()
 
 
+def _findings(
+    comparison: Comparison, answer: Answer | None, outages: pd.DataFrame | None
+) -> Findings:
+    findings = Findings()
+    if outages is not None:
+        dark = outages[outages["unsupplied_mw"] > 0].head(MOST_ROWS)
+        findings = Findings(list(zip(dark["element"], dark["id"], strict=True)))
+    if answer is None:
+        return findings
+    labels = {(t, id_): text for t, own in answer.marks.items() for id_, text in own.items()}
+    if answer.shading is not None:
+        values = answer.shading.values.reindex(comparison.net.bus.index).to_numpy(float)
+        findings = findings._replace(shades=shades(answer.shading.caption, values))
+    return findings._replace(labels=labels)
+
+
 def _stages(result: Result) -> list[tuple[str, float, float, float]]:
     """Return each stage, its losses, their share of the highest in per cent, and its time."""
     loss_kw = result.stages["loss_kw"]
     share = np.nan_to_num(100 * loss_kw / (loss_kw.max() or 1)).round(1)
     return list(zip(result.stages.index, loss_kw, share, result.stages["time_s"], strict=True))
-
-
-def _tradeoff(curve: pd.DataFrame) -> dict[str, Any]:
-    chart, finding = charts.tradeoff(curve), ""
-    usable = curve[curve["feasible"].astype(bool) & (curve["saving_kw"] > 0)]
-    if len(usable):
-        usable = usable.sort_values("operations", kind="stable")
-        best = usable.iloc[usable["saving_kw"].argmax()]
-        enough = usable[usable["saving_kw"] >= _MOST_OF_THE_SAVING * best["saving_kw"]].iloc[0]
-        if enough["operations"] < best["operations"]:
-            finding = (
-                f"{number(100 * enough['saving_kw'] / best['saving_kw'], 0)} % of the largest "
-                f"saving takes {counted(int(enough['operations']), 'operation')}; all of it "
-                f"takes {int(best['operations']):,}."
-            )
-    return {"chart": chart_view(chart), "table": tables.tradeoff(curve), "finding": finding}
-
-
-def _unrestored(ranked: pd.DataFrame) -> dict[str, list[int]]:
-    """Return, by table, the ids of the outages that leave load dark."""
-    rows = tables.outage_rows(ranked)
-    return rows[rows["unsupplied_mw"] > 0].groupby("element")["id"].agg(list).to_dict()
-
-
-def _outages(ranked: pd.DataFrame) -> dict[str, Any]:
-    table, counts = tables.outages(ranked), ranked["status"].value_counts()
-    return {
-        "table": table,
-        "outcomes": [(counts[key], text) for key, text in _OUTCOMES.items() if key in counts],
-        "outside": int((~ranked["feasible"].astype(bool) & (ranked["status"] != "failed")).sum()),
-    }

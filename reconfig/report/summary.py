@@ -63,6 +63,15 @@ def digits_for(*values: float) -> int:
     return 1 if largest >= 1000 else min(6, max(2, 3 - math.floor(math.log10(largest))))
 
 
+def power(mw: float) -> str:
+    """Give a load in the unit that suits it.
+
+    >>> power(6.0213), power(0.5), power(0.00015)
+    ('6.02 MW', '500.0 kW', '0.15 kW')
+    """
+    return f"{number(mw, 2)} MW" if mw >= 1 else f"{number(1e3 * mw, 1 + (0 < mw < 1e-3))} kW"
+
+
 def summarise(result: Result, violations_found: int) -> Summary:
     # With profiles the plan is judged on all steps, and the network as found on one snapshot.
     found = 0 if result.energy else violations_found

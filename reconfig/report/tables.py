@@ -3,37 +3,29 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from reconfig.grid.network.failures import has_failure_data
-from reconfig.grid.network.tables import bus_rows
 from reconfig.pipeline.prepare.options import SolveOptions
 from reconfig.pipeline.reliability.analysis import analysis_of
 from reconfig.report.columns import (
+    MOST_ROWS,
     PageColumn,
     PageTable,
     assemble,
     elements,
     figures,
-    limits_met,
-    names,
     texts,
 )
-from reconfig.report.drawing import charts, palette
+from reconfig.report.drawing import palette
 from reconfig.report.drawing.scene import Map
 from reconfig.report.drawing.states import Comparison, State
 from reconfig.report.findings import faults
 from reconfig.report.html import number
-from reconfig.report.names import bus_captions
+from reconfig.report.names import Names
 from reconfig.report.summary import digits_for
 from reconfig.result import Result
 
-_MOST_ROWS = 2000
 _MOST_PROBLEM_ROWS = 200
-_OUTAGE_COLUMNS = (
-    *("name", "status", "interrupted_mw", "unsupplied_mw", "unsupplied_buses"),
-    *("operations", "loss_kw", "feasible", "error"),
-)
 _MOST_ANALYSED_LINES = 1000
 _INDICES = (
     "SAIFI (interruptions per customer)",
@@ -48,70 +40,14 @@ def _kw_digits(result: Result) -> int:
     return digits_for(result.loss_before_kw, result.loss_after_kw)
 
 
-def switching(comparison: Comparison) -> PageTable:
-    result = comparison.result
-    steps, digits = result.switching.head(_MOST_ROWS), _kw_digits(result)
-    actions = steps["action"].str.capitalize() + np.where(steps["pair"] == 0, " (isolate)", "")
-    actions += ["" if np.isnan(position) else f" to {position:g}" for position in steps["position"]]
-    loading = steps["max_loading_percent"] * (1 if comparison.is_rated else np.nan)
-    saving = steps["saving_kw"] * (np.nan if faults(result) else 1)
-    return assemble(
-        [
-            texts("Step", steps.index, "step"),
-            texts("Action", actions, "whole"),
-            elements(steps),
-            names(steps),
-            texts("Where", _places(comparison, steps)),
-            figures(
-                "Dark (kW)", 1e3 * steps["unsupplied_mw"] * (1 if faults(result) else np.nan), 0
-            ),
-            figures("Losses (kW)", steps["loss_kw"], digits),
-            PageColumn(
-                "Saved so far (kW)",
-                ["" if np.isnan(s) else number(s, digits) for s in saving],
-                "num",
-            ),
-            figures("Lowest voltage (pu)", steps["min_vm_pu"], 3),
-            figures("Highest loading (%)", loading, 1),
-            texts("Warning", steps["warning"], "bad"),
-        ],
-        len(result.switching),
-        np.where(steps["pair"] == steps["pair"].shift(-1), "joined", "").tolist(),
-    )
-
-
-def _places(comparison: Comparison, steps: pd.DataFrame) -> np.ndarray:
-    net, topology = comparison.net, comparison.topology
-    is_switch = (steps["element"] == "switch").to_numpy()
-    switches = net.switch.index.get_indexer(steps["id"][is_switch])
-    branch = np.zeros(len(steps), np.int64)
-    for table in set(steps["element"]) - {"switch", "shunt"}:
-        own = (steps["element"] == table).to_numpy()
-        branch[own] = topology.edges(table, net[table].index.get_indexer(steps["id"][own]))
-    branch[is_switch] = topology.switch_edge[switches]
-    near, far = topology.tail[branch], topology.head[branch]
-    turned = np.zeros(len(steps), bool)
-    turned[is_switch] = bus_rows(net, net.switch["bus"].iloc[switches]) != near[is_switch]
-    is_shunt = (steps["element"] == "shunt").to_numpy()
-    near[is_shunt] = far[is_shunt] = bus_rows(net, net.shunt["bus"][steps["id"][is_shunt]])
-    captions = (bus_captions(net, end) for end in np.where(turned, [far, near], [near, far]))
-    on_branch = is_switch & (topology.table[branch] != "switch")
-    return np.array(
-        [
-            f"{first}, towards {second}" if at_end else " to ".join(dict.fromkeys([first, second]))
-            for first, second, at_end in zip(*captions, on_branch, strict=True)
-        ]
-    )
-
-
 def controls(result: Result) -> PageTable:
-    rows = result.controls.head(_MOST_ROWS)
+    rows = result.controls.head(MOST_ROWS)
     positions = [
         PageColumn(heading, [f"{position:.4g}" for position in rows[column]], "num")
         for heading, column in (("As found", "before"), ("With the plan", "after"))
     ]
     outage = texts("", ("" if on_load else "Needs an outage" for on_load in rows["on_load"]), "bad")
-    return assemble([elements(rows), names(rows), *positions, outage], len(result.controls))
+    return assemble([*elements(rows, Names(result.net)), *positions, outage], len(result.controls))
 
 
 def violations(result: Result) -> PageTable:
@@ -124,13 +60,13 @@ def violations(result: Result) -> PageTable:
         return PageColumn(column.capitalize(), cells, "num")
 
     quantity = texts("Quantity", (kind[0] for kind in kinds))
-    columns = [elements(rows), names(rows), quantity]
+    columns = [*elements(rows, Names(result.net)), quantity]
     return assemble([*columns, with_units("value"), with_units("limit")], len(result.violations))
 
 
 def unsupplied(result: Result) -> PageTable:
-    rows = result.unsupplied.sort_values("load_mw", ascending=False, kind="stable").head(_MOST_ROWS)
-    columns = [texts("Bus", rows.index), names(rows, "bus")]
+    rows = result.unsupplied.sort_values("load_mw", ascending=False, kind="stable").head(MOST_ROWS)
+    columns = [*elements(rows, Names(result.net), "bus")]
     return assemble(
         [*columns, figures("Load (kW)", 1e3 * rows["load_mw"], 1)], len(result.unsupplied)
     )
@@ -207,7 +143,7 @@ def reliability(result: Result) -> PageTable | None:
 def substations(network: Map) -> PageTable:
     comparison = network.comparison
     every = comparison.result.substations
-    rows, states = every.head(_MOST_ROWS), (comparison.before, comparison.after)
+    rows, states = every.head(MOST_ROWS), (comparison.before, comparison.after)
     found, lowest = comparison.before.substation, np.full((2, len(every) + 1), np.nan)
     for least, state in zip(lowest, states, strict=True):
         np.fmin.at(least, state.substation, state.flows.vm_pu)
@@ -217,8 +153,7 @@ def substations(network: Map) -> PageTable:
     return assemble(
         [
             PageColumn("", colours, "colour"),
-            texts("Bus", rows.index),
-            names(rows, "bus"),
+            *elements(rows, comparison.names, "bus"),
             figures(
                 "Buses as found", np.bincount(found + 1, None, len(every) + 1)[1:][: len(rows)], 0
             ),
@@ -230,48 +165,4 @@ def substations(network: Map) -> PageTable:
             figures("Marginal loss (kW per MW)", rows["marginal_loss_price"] * per_mw, 2),
         ],
         len(every),
-    )
-
-
-def tradeoff(curve: pd.DataFrame) -> PageTable:
-    digits = digits_for(*curve["loss_kw"])
-    return assemble(
-        [
-            figures("Allowed", curve.index, 0),
-            figures("Used", curve["operations"], 0),
-            figures("Losses (kW)", curve["loss_kw"], digits),
-            figures("Saved (kW)", curve["saving_kw"], digits),
-            figures("Saved (%)", curve["saving_percent"], 1),
-            limits_met(curve["feasible"]),
-        ],
-        len(curve),
-    )
-
-
-def outage_rows(ranked: pd.DataFrame) -> pd.DataFrame:
-    """Return the table of `studies.outages` with the columns `element` and `id`."""
-    charts.check_columns(ranked, _OUTAGE_COLUMNS, "the table of reconfig.studies.outages")
-    element = ranked.index.get_level_values(0) if ranked.index.nlevels > 1 else "line"
-    return ranked.assign(element=element, id=ranked.index.get_level_values(-1)).reset_index(
-        drop=True
-    )
-
-
-def outages(ranked: pd.DataFrame) -> PageTable:
-    rows = outage_rows(ranked).head(_MOST_ROWS)
-    solved = rows["status"] != "failed"
-    return assemble(
-        [
-            elements(rows) if ranked.index.nlevels > 1 else texts("Line", rows["id"]),
-            names(rows),
-            texts("Outcome", (status.capitalize() for status in rows["status"])),
-            figures("Interrupted (MW)", rows["interrupted_mw"], 3),
-            figures("Stays dark (MW)", rows["unsupplied_mw"], 3),
-            figures("Dark buses", rows["unsupplied_buses"], 0),
-            figures("Operations", rows["operations"], 0),
-            figures("Losses (kW)", rows["loss_kw"], digits_for(*rows["loss_kw"])),
-            limits_met(rows["feasible"].astype(object).where(solved, None)),
-            texts("Error", rows["error"], "bad"),
-        ],
-        len(ranked),
     )

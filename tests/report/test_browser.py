@@ -115,8 +115,7 @@ def test_a_step_leads_to_its_switch(open_report, plan):
     whole = view_width(page)
     page.click("#switching a >> nth=1")
     assert view_width(page) < whole
-    assert "Step 2: open" in page.inner_text("#tooltip")
-    assert page.is_visible("#tooltip")
+    assert "Step 2: open" in page.inner_text("#step-panel")
 
 
 def test_both_states_show_without_scripts_and_print_together(open_report, plan):

@@ -13,13 +13,13 @@ from pandapower.topology import calc_distance_to_bus
 import reconfig
 from reconfig.grid.network.topology import read_topology
 from reconfig.report.drawing import palette
+from reconfig.report.drawing.charts import ticks
 from reconfig.report.drawing.flows import read_flows
 from reconfig.report.drawing.geometry import place
 from reconfig.report.drawing.labels import Label, arrange
 from reconfig.report.drawing.layout import MOST_BY_STRESS, lay_out
 from reconfig.report.drawing.scene import Map
 from reconfig.report.drawing.states import Comparison
-from reconfig.report.svg_chart import ticks
 from tests.report.networks import CABLE, two_substations
 
 

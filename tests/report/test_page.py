@@ -67,7 +67,7 @@ def test_before_and_after_are_pandapowers_figures(plan):
 
 def test_substations_count_their_buses_in_both_states(plan):
     report = page(plan)
-    assert report.column("substations", "Bus") == ["10", "20", "30"]
+    assert report.column("substations", "Element") == ["Bus 10", "Bus 20", "Bus 30"]
     assert report.column("substations", "Buses as found") == ["7", "1", "2"]
     assert report.column("substations", "Buses with the plan") == ["4", "4", "2"]
 
@@ -105,7 +105,7 @@ def test_a_fault_leads_with_who_stays_dark_and_claims_no_saving(faulted):
     report = page(faulted)
     assert "With line 48 isolated, 1 bus with 500.0 kW of load stays dark." in report.text("header")
     assert "sav" not in report.text("header").lower()
-    assert report.rows["unsupplied"][1] == ["103", "$a_$", "500.0"]
+    assert report.rows["unsupplied"][1] == ["Bus 103", "$a_$", "500.0"]
     assert report.column("switching", "Action")[0] == "Open (isolate)"
 
 
@@ -172,9 +172,9 @@ def test_the_smallest_network():
 
 def test_the_tradeoff_section_names_the_knee(plan, curve):
     report = page(plan, tradeoff=curve)
-    assert "95 % of the largest saving takes 4 operations; all of it takes 6." in report.text(
-        "tradeoff"
-    )
+    assert report.sections[:3] == ["header", "tradeoff", "map"]
+    lead = "95 % of the largest saving takes 4 operations; all of it, 100.00 kW, takes 6."
+    assert f"3 substations {lead}" in report.text("header")
     assert report.column("tradeoff", "Limits") == ["Not met", "Met", "Met", "Met"]
 
 
@@ -182,7 +182,7 @@ def test_the_outage_section(plan):
     ranked = studies.outages(two_substations(), lines=[50, 47, 77], jobs=1)
     ranked.loc[47, ["status", "feasible", "error"]] = "failed", False, "<i>lost</i>"
     report = page(plan, outages=ranked)
-    assert report.column("outages", "Line") == [str(line) for line in ranked.index]
+    assert report.column("outages", "Element") == [f"Line {line}" for line in ranked.index]
     assert "<i>lost</i>" in report.column("outages", "Error")
     assert "In 1 outage, the study failed." in report.text("outages")
 

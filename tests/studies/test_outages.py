@@ -63,4 +63,4 @@ def test_transformers_fail_on_request_and_the_map_shows_what_stays_dark():
         ("line", 14): "restored",
     }
     page = report_html(reconfig.solve(net, max_switching=0), outages=ranking)
-    assert "Transformer 114" in page and 'class="stroke unrestored"' in page
+    assert "Transformer 114" in page and 'class="pin unrestored"' in page

@@ -7,7 +7,6 @@ import numpy as np
 from reconfig.arrays import Ints
 from reconfig.report.drawing import palette
 from reconfig.report.drawing.states import Comparison
-from reconfig.report.names import bus_captions
 
 
 class CellColours(NamedTuple):
@@ -21,25 +20,38 @@ class CellColours(NamedTuple):
 
 
 def colour_cells(comparison: Comparison) -> CellColours:
-    net, topology, states = (
-        comparison.net,
-        comparison.topology,
-        (comparison.before, comparison.after),
-    )
     count = len(comparison.substation_bus)
-    by, cell = "substation", np.array([state.substation for state in states])
-    named = bus_captions(net, comparison.substation_bus)
-    if count == 1:
-        feeder = np.where(cell >= 0, [comparison.feeders(state) for state in states], -1)
-        exits = np.unique(feeder[feeder >= 0])
-        if len(exits) > 1:
-            by, count, named = "feeder", len(exits), []
-            cell = np.where(feeder >= 0, np.searchsorted(exits, feeder), -1)
-
-    # Cells that touch differ in colour, and so do the two cells of a bus that moves.
-    pairs = np.hstack([cell, *([own[topology.tail], own[topology.head]] for own in cell)]).T
-    pairs = pairs[(pairs >= 0).all(axis=1) & (pairs[:, 0] != pairs[:, 1])]
-    colour = palette.spread_colours(count, np.unique(pairs, axis=0))
-    before, after = np.append(colour, -1)[cell]
+    if count == 1 and len((feeders := _feeders(comparison))[0]) > 1:
+        colour = _spread(comparison, len(feeders[0]), feeders[1])
+        before, after = np.append(colour, -1)[feeders[1]]
+        return CellColours("feeder", before, after, np.array([-1]), [])
+    cell = np.array([comparison.before.substation, comparison.after.substation])
+    colour, named = (
+        _spread(comparison, count, cell),
+        comparison.names.buses(comparison.substation_bus),
+    )
     legend = list(zip(named, palette.CELLS, strict=False)) if count <= len(palette.CELLS) else []
-    return CellColours(by, before, after, colour if by == "substation" else np.array([-1]), legend)
+    before, after = np.append(colour, -1)[cell]
+    return CellColours("substation", before, after, colour, legend)
+
+
+def exit_colours(comparison: Comparison) -> dict[int, int]:
+    """Return the colour of each feeder, by the branch on which it leaves its busbar."""
+    exits, cell = _feeders(comparison)
+    return dict(zip(exits.tolist(), _spread(comparison, len(exits), cell).tolist(), strict=True))
+
+
+def _feeders(comparison: Comparison) -> tuple[Ints, Ints]:
+    """Return the branches that leave a busbar, and by state and bus a place among them, or -1."""
+    states = comparison.before, comparison.after
+    feeder = np.array([np.where(s.substation >= 0, comparison.feeders(s), -1) for s in states])
+    exits = np.unique(feeder[feeder >= 0])
+    return exits, np.where(feeder >= 0, np.searchsorted(exits, feeder), -1)
+
+
+def _spread(comparison: Comparison, count: int, cell: Ints) -> Ints:
+    """Cells that touch differ in colour, and so do the two cells of a bus that moves."""
+    tail, head = comparison.topology.tail, comparison.topology.head
+    pairs = np.hstack([cell, *([own[tail], own[head]] for own in cell)]).T
+    pairs = pairs[(pairs >= 0).all(axis=1) & (pairs[:, 0] != pairs[:, 1])]
+    return palette.spread_colours(count, np.unique(pairs, axis=0))

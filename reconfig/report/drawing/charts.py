@@ -11,6 +11,7 @@ from reconfig.errors import InputError, listing
 from reconfig.judges.readings import results
 from reconfig.report.drawing import palette
 from reconfig.report.drawing.states import Comparison, State
+from reconfig.report.html import number
 
 TRADEOFF_COLUMNS = ("operations", "loss_kw", "saving_kw", "saving_percent", "feasible")
 _NEAR_PU = 0.05  # a limit further from every voltage would only flatten the chart
@@ -119,6 +120,22 @@ def tradeoff(curve: pd.DataFrame) -> Chart:
     series = [own for own in series if len(own.points)]
     title = "Losses against operations"
     return Chart(title, "Switching operations", "Losses (kW)", series, [], whole_x=True)
+
+
+def ticks(
+    low: float, high: float, *, whole: bool = False, most: int = 7
+) -> list[tuple[float, str]]:
+    """Return a few round values in a range, with their text.
+
+    >>> [text for _, text in ticks(0.908, 1.004)]
+    ['0.92', '0.94', '0.96', '0.98', '1.00']
+    """
+    rough = max((high - low) / most, 1.0 if whole else 0.0)
+    power = int(np.floor(np.log10(rough)))
+    step = next(m * 10.0**power for m in (1, 2, 5, 10) if m * 10.0**power >= rough)
+    digits = max(0, -int(np.floor(np.log10(step) + 1e-9)))
+    values = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)
+    return [(value, number(value, digits)) for value in values.tolist()]
 
 
 def check_columns(table: object, columns: tuple[str, ...], expected: str) -> None:

@@ -20,7 +20,7 @@ _MOST_SAMPLED = 2000
 class Label(NamedTuple):
     text: str
     point: complex
-    kind: str  # "substation", "step" or "flow"
+    kind: str  # "finding", "substation", "step" or "flow"
     corner: complex = 1 + 1j  # the signs say on which side of the point it stands
     zoom: int = 1  # the least at which it is shown
 

@@ -1,21 +1,23 @@
 """Colours that colour-blind readers can tell apart, from the schemes of Okabe and Ito, and Tol.
 
-Colour never carries a state alone: switches differ in shape, and open branches are dashed.
+Some are darkened to a contrast of 3 to 1 with white. Colour never carries a state alone:
+switches differ in shape, and open branches are dashed.
 """
 
 import numpy as np
 
 from reconfig.arrays import Ints
 
-CELLS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#332288", "#999933", "#882255")
+CELLS = ("#0072b2", "#c98200", "#009e73", "#c96fa1", "#2e9fd0", "#332288", "#8f8f2b", "#882255")
+RAMP = ("#2f9e9a", "#2b7bc0", "#4b4fb5", "#8d2f9f", "#c2185b", "#650011")
 INK = "#1c2530"
 TRANSMISSION = "#4a5460"
-AS_FOUND = "#9aa3ad"
+AS_FOUND = "#8a939d"
 PLAN = CELLS[0]
 OPEN = "#8a939d"
-DARK = "#c9ced4"
-ALERT = "#d55e00"
-UNRESTORED = "#f0d442"
+DARK = "#000000"
+SHADOW = "#c9ced4"
+ALERT = "#d7191c"
 GRID = "#e6e9ed"
 
 

@@ -1,7 +1,7 @@
 """The map of one state, as strokes, marks and labels. Sizes are in pixels of a map 1,000 wide."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,10 +15,10 @@ from reconfig.report.drawing.cells import colour_cells
 from reconfig.report.drawing.geometry import place
 from reconfig.report.drawing.labels import Label
 from reconfig.report.drawing.layout import MOST_BY_STRESS
+from reconfig.report.drawing.shades import Shades
 from reconfig.report.drawing.states import Comparison, State
 from reconfig.report.findings import faults
 from reconfig.report.html import number
-from reconfig.report.names import bus_captions
 
 _WIDTHS = np.array([1.3, 2.0, 2.9, 4.0])
 _SWITCH_FROM_END = 0.25
@@ -27,22 +27,24 @@ _MOST_BUS_DOTS = 20_000
 _MOST_ARROWS = 400
 _SHORTEST_ARROW = 0.015
 # How many of a kind the map has room for, before they shrink or their labels wait for a zoom.
-_ROOM = {"bus": 400, "step": 40, "substation": 16, "flow": 10}
+_ROOM = {"bus": 400, "step": 40, "substation": 16, "flow": 10, "finding": 20}
 LEGEND = {
     "substation": "Substation",
     "close": "Closed by the plan",
     "open": "Opened by the plan",
     "stays": "Stays open",
     "fault": "Fault",
+    "finding": "Named by the study",
     "unrestored": "Its outage leaves load dark",
     "violation": "Outside limits",
-    "dark": "No supply",
+    "dark": "Without supply",
+    "dead": "Dead as found",
     "transmission": "Transmission",
 }
 
 
 class Stroke(NamedTuple):
-    kind: str  # "violation", "unrestored", "tie", "dark", "transmission" or "cell"
+    kind: str  # "violation", "shadow", "tie", "dead", "dark", "transmission" or "cell"
     colour: str
     width: float
     shrink: float  # the share of that width in a view of the whole network
@@ -50,7 +52,7 @@ class Stroke(NamedTuple):
 
 
 class Marks(NamedTuple):
-    kind: str  # "violation", "dark", "bus", "stays", "close", "open", "substation" or "fault"
+    kind: str  # "bus", "shadow", or a key of LEGEND
     colour: str
     size: float
     shrink: float
@@ -70,20 +72,26 @@ class Scene(NamedTuple):
         return {stroke.kind for stroke in self.strokes} | {marks.kind for marks in self.marks}
 
 
+class Findings(NamedTuple):
+    """What a study adds to the map. Elements are given by table and id."""
+
+    unrestored: Sequence[tuple[str, int]] = ()  # their outage leaves load dark
+    labels: Mapping[tuple[str, int], str] = {}
+    shades: Shades | None = None  # by bus, in place of the colours of the cells
+
+
 class Map:
     """What the two states share, and a `Scene` of each."""
 
-    def __init__(
-        self, comparison: Comparison, unrestored: Mapping[str, list[int]] | None = None
-    ) -> None:
-        """`unrestored` holds, by table, the ids of the elements whose outage leaves load dark."""
-        self.comparison, self._unrestored = comparison, unrestored or {}
+    def __init__(self, comparison: Comparison, findings: Findings | None = None) -> None:
+        self.comparison, self.findings = comparison, findings or Findings()
         self.geometry, self.cells = place(comparison), colour_cells(comparison)
         self._is_tiled = self.geometry.is_schematic and len(self.geometry.buses) > MOST_BY_STRESS
-        self._thin = _shrink(len(comparison.transmission), _ROOM["bus"], 0.4)
+        self.thin = _shrink(len(comparison.transmission), _ROOM["bus"], 0.4)
 
     def scene(self, state: State) -> Scene:
         colour = self.cells.after if state is self.comparison.after else self.cells.before
+        colour = colour if self.findings.shades is None else self.findings.shades.places
         flow_mw = state.flows.p_mw
         carrying = np.flatnonzero(self.comparison.is_upstream & (np.abs(flow_mw) > 1e-6))
         carrying = carrying[np.abs(np.diff(self.geometry.ends[carrying])[:, 0]) > _SHORTEST_ARROW]
@@ -103,11 +111,17 @@ class Map:
     @cached_property
     def step_points(self) -> Points:
         """By row of `Result.switching`."""
-        steps, net = self.comparison.result.switching, self.comparison.net
-        points = np.zeros(len(steps), complex)
-        for table in set(steps["element"]):
-            own = (steps["element"] == table).to_numpy()
-            points[own] = self.points(table, net[table].index.get_indexer(steps["id"][own]))
+        steps = self.comparison.result.switching
+        return self.places(zip(steps["element"], steps["id"], strict=True))
+
+    def places(self, elements: Iterable[tuple[str, int]]) -> Points:
+        """Return where some elements are marked, by table and id."""
+        pairs = list(elements)
+        tables, ids = np.array([t for t, _ in pairs], str), np.array([i for _, i in pairs], int)
+        points = np.zeros(len(ids), complex)
+        for table in set(tables.tolist()):
+            rows = self.comparison.net[table].index.get_indexer(ids[tables == table])
+            points[tables == table] = self.points(table, rows)
         return points
 
     @cached_property
@@ -127,10 +141,12 @@ class Map:
         }
 
     def points(self, table: str, rows: Ints) -> Points:
-        """Return where some branches or switches are marked. A switch sits near its own bus."""
+        """Return where some elements are marked. A switch sits near its own bus."""
         net, topology = self.comparison.net, self.comparison.topology
-        if table == "shunt":
-            return self.geometry.buses[bus_rows(net, net.shunt["bus"].iloc[rows])]
+        if table == "bus":
+            return self.geometry.buses[rows]
+        if table != "switch" and "bus" in net[table]:
+            return self.geometry.buses[bus_rows(net, net[table]["bus"].iloc[rows])]
         if table != "switch":
             edges = topology.edges(table, rows)
             return self.geometry.along(edges, np.minimum(0.5, self._furthest(edges)))[0]
@@ -139,6 +155,11 @@ class Map:
         share = np.where(topology.table[branch] == "switch", 0.5, _SWITCH_FROM_END)
         share = np.minimum(share, self._furthest(branch))
         return self.geometry.along(branch, np.where(at_tail, share, 1 - share))[0]
+
+    def _paint(self, colour: int) -> str:
+        if self.findings.shades is None:
+            return _paint(colour)
+        return palette.RAMP[colour] if colour >= 0 else palette.OPEN
 
     def _furthest(self, branches: Ints) -> Floats:
         """A tie between tiles may cross the whole map, so its mark stays by one of its buses."""
@@ -156,26 +177,25 @@ class Map:
 
         def stroke(kind: str, colour: str, width: float, branches: Flags) -> Stroke:
             segments = self.geometry.segments[branches[self.geometry.segment_branch]]
-            return Stroke(kind, colour, width, self._thin, segments)
+            return Stroke(kind, colour, width, self.thin, segments)
 
         overloaded = np.zeros(len(closed), bool)
         for table in {table for table, _ in state.violations} - {"bus"}:
             overloaded |= (topology.table == table) & np.isin(topology.row, _rows(state, table))
-        unrestored = np.zeros(len(closed), bool)
-        for table, ids in self._unrestored.items():
-            rows = state.net[table].index.get_indexer(ids)
-            unrestored |= (topology.table == table) & np.isin(topology.row, rows)
+        dead, had_supply = closed & ~upstream & ~fed, self.comparison.before.substation >= 0
+        dark = dead & had_supply[topology.tail]
         return [
-            stroke("unrestored", palette.UNRESTORED, 10, unrestored),
             stroke("violation", palette.ALERT, 13, overloaded),
-            stroke("tie", palette.DARK if self._is_tiled else palette.OPEN, 1.2, ~closed),
-            stroke("dark", palette.DARK, 2.5, closed & ~upstream & ~fed),
+            stroke("shadow", palette.SHADOW, 12, dark),
+            stroke("tie", palette.SHADOW if self._is_tiled else palette.OPEN, 1.2, ~closed),
+            stroke("dead", palette.OPEN, 2, dead & ~dark),
+            stroke("dark", palette.DARK, 2.5, dark),
             *(
                 stroke("transmission", palette.TRANSMISSION, w, closed & upstream & (width == w))
                 for w in _WIDTHS
             ),
             *(
-                stroke("cell", _paint(c), w, fed & (cell == c) & (width == w))
+                stroke("cell", self._paint(c), w, fed & (cell == c) & (width == w))
                 for c in np.unique(cell[fed])
                 for w in _WIDTHS
             ),
@@ -201,16 +221,20 @@ class Map:
             for t, ids in faults(result).items()
         ]
         dotted = [] if len(buses) > _MOST_BUS_DOTS else np.unique(colour[fed]).tolist()
-        thin, small = self._thin, _shrink(len(closes) + len(stays), _ROOM["step"], 0.05)
+        thin, small = self.thin, _shrink(len(closes) + len(stays), _ROOM["step"], 0.05)
         # In a large network the dots hide in the lines until the reader zooms in.
         dot = thin if len(buses) <= 4 * _ROOM["bus"] else 0.15
         substations = buses[comparison.substation_bus]
         few = _shrink(len(substations), _ROOM["substation"], 0.2)
+        dark = ~fed & (comparison.before.substation >= 0)
+        unrestored, named = self.places(self.findings.unrestored), self.places(self.findings.labels)
         return [
             Marks("violation", palette.ALERT, 18, thin, buses[_rows(state, "bus")]),
-            Marks("dark", palette.DARK, 7, thin, buses[~fed & ~comparison.transmission]),
+            Marks("shadow", palette.SHADOW, 16, thin, buses[dark]),
+            Marks("dead", palette.OPEN, 5, dot, buses[~fed & ~comparison.transmission & ~dark]),
+            Marks("dark", palette.DARK, 7, thin, buses[dark]),
             Marks("bus", palette.TRANSMISSION, 6, thin, buses[comparison.transmission]),
-            *(Marks("bus", _paint(c), 6, dot, buses[fed & (colour == c)]) for c in dotted),
+            *(Marks("bus", self._paint(c), 6, dot, buses[fed & (colour == c)]) for c in dotted),
             Marks("stays", palette.TRANSMISSION, 9, small, stays),
             Marks("close", palette.INK, 11, small, self.step_points[closes]),
             Marks("open", palette.INK, 11, small, self.step_points[opens]),
@@ -218,22 +242,26 @@ class Map:
                 Marks("substation", _paint(c), 19, few, substations[self.cells.substation == c])
                 for c in np.unique(self.cells.substation)
             ),
+            Marks("unrestored", palette.INK, 12, _shrink(len(unrestored), 12, 0.3), unrestored),
+            Marks("finding", palette.INK, 18, _shrink(len(named), _ROOM["finding"], 0.3), named),
             Marks("fault", palette.ALERT, 18, 1, np.concatenate([buses[:0], *faulted])),
         ]
 
     def _labels(self, flows: list[Label]) -> list[Label]:
         comparison = self.comparison
-        named = bus_captions(comparison.net, comparison.substation_bus)
+        named = comparison.names.buses(comparison.substation_bus)
         points = self.geometry.buses[comparison.substation_bus]
         substations = [Label(*own, "substation") for own in zip(named, points, strict=True)]
         numbers = comparison.result.switching.index.astype(str)
         steps = [Label(*own, "step") for own in zip(numbers, self.step_points, strict=True)]
+        texts, points = self.findings.labels.values(), self.places(self.findings.labels)
+        found = [Label(*own, "finding") for own in zip(texts, points, strict=True)]
         # The largest flows show first; substations and steps show all together or not at all.
-        crowds = [len(substations)] * len(substations) + [len(steps)] * len(steps)
+        crowds = [len(own) for own in (found, substations, steps) for _ in own]
         crowds += range(1, len(flows) + 1)
         return [
             label._replace(zoom=math.ceil(math.sqrt(crowd / _ROOM[label.kind])))
-            for label, crowd in zip([*substations, *steps, *flows], crowds, strict=True)
+            for label, crowd in zip([*found, *substations, *steps, *flows], crowds, strict=True)
         ]
 
 

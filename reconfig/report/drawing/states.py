@@ -15,6 +15,7 @@ from reconfig.grid.network.topology import Topology, read_topology, transmission
 from reconfig.judges.choice import simulator_of
 from reconfig.judges.readings import read_figures
 from reconfig.report.drawing.flows import Readings, adjacency, read_flows
+from reconfig.report.names import Names
 from reconfig.result import Result
 
 _NO_LENGTH_KM = 1e-9  # a sparse matrix cannot hold an edge of length 0
@@ -39,6 +40,7 @@ class Comparison:
     def __init__(self, result: Result) -> None:
         check_result(result)
         self.result, self.net = result, result.net
+        self.names = Names(result.net)
         self.is_unbalanced = result.settings.get("model") == "unbalanced"
         self.topology: Topology = read_topology(result.net)
         self.substation_bus: Ints = bus_rows(result.net, result.substations.index)
@@ -84,12 +86,15 @@ class Comparison:
         mostly_low = low[three_phase].sum() > 0.9 * three_phase.sum()
         return distribution & (mostly_low | ~low)
 
+    @cached_property
+    def on_busbar(self) -> Flags:
+        coupled = self.topology.parts(self.topology.table == "switch")
+        return np.isin(coupled, coupled[self.substation_bus])
+
     def feeders(self, state: State) -> Ints:
         """Return by bus the branch by which its feeder leaves a busbar, or -1."""
         topology, count = self.topology, len(self.transmission)
-        coupled = topology.parts(topology.table == "switch")
-        on_busbar = np.isin(coupled, coupled[self.substation_bus])
-        at_tail, at_head = on_busbar[topology.tail], on_busbar[topology.head]
+        at_tail, at_head = self.on_busbar[topology.tail], self.on_busbar[topology.head]
         live = state.flows.closed & ~self.is_upstream
         island = topology.parts(live & ~at_tail & ~at_head)
         exits = np.flatnonzero(live & (at_tail != at_head))

@@ -176,7 +176,7 @@ def _legend_entries(network: Map, scene: Scene) -> list[tuple[Artist, str]]:
     ]
     for kind, text in LEGEND.items():
         if kind in scene.kinds:
-            is_line = kind in ("dark", "transmission")
+            is_line = kind in ("dark", "dead", "transmission")
             style: dict[str, Any] = (
                 {"color": colours[kind]} if is_line else _mark_style(kind, colours[kind], 12)
             )

@@ -6,8 +6,7 @@ import numpy as np
 
 from reconfig.arrays import Floats
 from reconfig.arrays import Phasors as Points
-from reconfig.report.drawing.charts import Chart, Trace
-from reconfig.report.html import number
+from reconfig.report.drawing.charts import Chart, Trace, ticks
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 14, 10, 44
 _MARGIN = 0.04
@@ -44,20 +43,6 @@ def chart_view(chart: Chart, width: int = 490, height: int = 300) -> dict[str, A
             for series in chart.series
         ],
     }
-
-
-def ticks(low: float, high: float, *, whole: bool = False) -> list[tuple[float, str]]:
-    """Return a few round values in a range, with their text.
-
-    >>> [text for _, text in ticks(0.908, 1.004)]
-    ['0.92', '0.94', '0.96', '0.98', '1.00']
-    """
-    rough = max((high - low) / 7, 1.0 if whole else 0.0)
-    power = int(np.floor(np.log10(rough)))
-    step = next(m * 10.0**power for m in (1, 2, 5, 10) if m * 10.0**power >= rough)
-    digits = max(0, -int(np.floor(np.log10(step) + 1e-9)))
-    values = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)
-    return [(value, number(value, digits)) for value in values.tolist()]
 
 
 def _span(values: Floats) -> tuple[float, float]:
