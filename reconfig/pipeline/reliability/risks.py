@@ -6,23 +6,20 @@ with limits, then ranks its finalists.
 
 import numpy as np
 
-from reconfig.arrays import Floats
 from reconfig.errors import InputError
 from reconfig.grid.model.profiles import consumption_mw
 from reconfig.grid.network.failures import Assumptions, read_failure_data
 from reconfig.grid.network.limits import Figures
-from reconfig.grid.network.tables import bus_positions
 from reconfig.grid.switchgear.operable import with_changes
-from reconfig.judges.choice import simulator_of
 from reconfig.pipeline.prepare.prepared import Prepared
 from reconfig.pipeline.reliability.analysis import (
     Indices,
     analysis_of,
-    clearing_switches,
     switched_lines,
 )
+from reconfig.pipeline.reliability.counting import risk_model
 from reconfig.pipeline.search.objectives import Losses
-from reconfig.radial.circuit import State, Task, group_sums, switchable
+from reconfig.radial.circuit import State, Task
 from reconfig.radial.operations import objectives
 from reconfig.radial.search import refinement, risk
 from reconfig.radial.search.ranking import WITHIN_LIMITS, Prices
@@ -59,7 +56,9 @@ class Interruptions(Losses):
         return objectives.TIE_BREAKING * refinement.loss_scale(prices)
 
     def search(self, task: Task, starts: list[State], prices: Prices) -> list[State]:
-        model = self._risk(task, self.span(prices))
+        model = risk_model(
+            self._case, self._data, self.span(prices) * self._weight / self._weight.sum()
+        )
         finalists = objectives.least_risk(task, starts, prices, model, self._seed, self._stop)
         priced = objectives.keeping_supply(task, prices, starts[0])
         failures = sum(map(np.count_nonzero, self._data.rate_per_year.values()))
@@ -114,49 +113,3 @@ class Interruptions(Losses):
 
     def _fails_upstream(self, task: Task, model: risk.Risk) -> bool:
         return bool(model.rate[task.upstream[task.circuit.graph.tail]].any())
-
-    def _risk(self, task: Task, price: float) -> risk.Risk:
-        case, data, graph = self._case, self._data, task.circuit.graph
-        topology, converted = case.topology, case.model.converted
-
-        def by_branch(by_table: dict[str, Floats], how: np.ufunc) -> Floats:
-            values = np.zeros(len(task.found))
-            for table, own in by_table.items():
-                how.at(
-                    values,
-                    converted.branches[table].reshape(len(own), -1)[:, 0] if len(own) else [],
-                    own,
-                )
-            return values
-
-        clears, switching_h = np.zeros(len(graph.node), bool), np.full(len(graph.node), np.inf)
-        lines = converted.branches["line"][switched := switched_lines(case)]
-        switching_h.reshape(-1, 2)[lines] = data.switching_h["line"][switched, None]
-        own_h = np.where(case.gear.locked, np.inf, data.switching_h["switch"])
-        edge, clearing = topology.switch_edge, clearing_switches(case)
-        at_head = bus_positions(case.net, case.net.switch) != topology.tail[edge]
-        for table in ("line", "trafo", "switch"):
-            rows = np.flatnonzero(topology.table[edge] == table)
-            rows = rows[converted.branches[table][topology.row[edge[rows]]] >= 0]
-            tails = 2 * converted.branches[table][topology.row[edge[rows]]]
-            for ends in (tails, tails + 1) if table == "switch" else (tails + at_head[rows],):
-                np.minimum.at(switching_h, ends, own_h[rows])
-                np.logical_or.at(clears, ends, clearing[rows])
-        # A line that leaves any transformer's busbar has a fuse there.
-        fused = np.isin(graph.node, graph.head[converted.branches["trafo"]]).reshape(-1, 2)
-        clears.reshape(-1, 2)[converted.branches["line"]] |= fused[converted.branches["line"]]
-        guarded = converted.branches["line"][simulator_of(case.net).protected_lines()]
-        clears.reshape(-1, 2)[guarded] = True
-        return risk.Risk(
-            by_branch(data.rate_per_year, np.add),
-            by_branch(data.repair_h, np.maximum),
-            switchable(task),
-            clears,
-            switching_h,
-            data.stages_h,
-            price
-            * group_sums(converted.bus_node, self._weight, graph.node_count)
-            / self._weight.sum(),
-            task.root | task.upstream,
-            *risk.room(graph),
-        )
