@@ -1,5 +1,6 @@
 """Who loses supply by each failure, and for how long: the usual analytical method."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
@@ -27,7 +28,7 @@ from reconfig.radial import forest
 from reconfig.radial.stopping import stopping
 
 _SHEDDING_EFFORT = 4.0  # less than for a single fault, as every failure may need it
-_MOST_REMEMBERED = 64  # zones; the lines of one come close together in most networks
+_MOST_REMEMBERED = 50_000_000  # flags of buses, summed over the zones
 
 
 class Consequences(NamedTuple):
@@ -63,9 +64,18 @@ class Analysis:
         self._protected = simulator_of(case.net).protected_lines()
         self._protection = self._isolator(clearing_switches(case), self._protected)
         self._protection.busbars |= case.gear.busbars
-        self._stages: dict[float, tuple[Prepared, Isolator]] = {}
-        self._known: dict[tuple[float, frozenset[Change]], Flags] = {}
+        self._assumed = assumed
+        self._stages: dict[bytes, tuple[Prepared, Isolator]] = {}  # by what is too slow
+        self._known: dict[tuple[bytes, frozenset[Change]], Flags] = {}
         self.effort = 0.0  # of the restorations so far
+
+    def retimed(self, net: pandapowerNet) -> "Analysis":
+        """Return the analysis of a copy of the network that differs in `switching_h` alone.
+        Restorations with the same switches are not made again."""
+        other, transmission = copy.copy(self), self.case.model.transmission
+        other.data = read_failure_data(net, transmission, self._switched, self._assumed)
+        other._stages = dict(self._stages)
+        return other
 
     @property
     def failures(self) -> list[Fault]:
@@ -108,7 +118,7 @@ class Analysis:
         case, repair_h = self.case, self.data.repair_h[fault[0]][fault[1]]
         faults, topology = with_companions(case, [fault]), case.topology
         trip = self._protection.isolate(faults)
-        interrupted = waiting = self._dark(0.0, trip)
+        interrupted = waiting = self._dark(trip)
         hours = interrupted * repair_h
         edges = topology.switch_edge[switches := np.array(sorted(trip.switches), np.int64)]
         tripped = switches[~(interrupted[topology.tail[edges]] & interrupted[topology.head[edges]])]
@@ -119,16 +129,20 @@ class Analysis:
                 isolated = self._stage(stage_h)[1].isolate(faults, set(tripped.tolist()))
             except InputError:
                 continue  # the switches that are this quick do not fence it off from the source
-            back = waiting & ~self._dark(stage_h, isolated, restore=True)
+            back = waiting & ~self._dark(isolated, stage_h)
             hours[back], waiting = stage_h, waiting & ~back
         return interrupted, hours
 
-    def _dark(self, stage_h: float, isolated: Isolation, restore: bool = False) -> Flags:
-        key = stage_h if restore else -1.0, frozenset(isolated.changes)
+    def _dark(self, isolated: Isolation, stage_h: float | None = None) -> Flags:
+        """Return who is dark at once, or after the restoration of a stage."""
+        key = (
+            b"" if stage_h is None else self._too_slow(stage_h).tobytes(),
+            frozenset(isolated.changes),
+        )
         if key not in self._known:
-            if len(self._known) > _MOST_REMEMBERED:
+            if len(self._known) * len(self.load_mw) > _MOST_REMEMBERED:
                 del self._known[next(iter(self._known))]
-            if restore:
+            if stage_h is not None:
                 self._known[key], effort = _left_dark(self._stage(stage_h)[0], isolated)
                 self.effort += effort
             else:
@@ -138,20 +152,25 @@ class Analysis:
 
     def _stage(self, stage_h: float) -> tuple[Prepared, Isolator]:
         """Return the network as it is to those who can use only what switches in `stage_h`."""
-        if stage_h not in self._stages:
+        too_slow = self._too_slow(stage_h)
+        if (key := too_slow.tobytes()) not in self._stages:
             case, options = self.case, self.case.options
-            slow = self.data.switching_h["switch"] > stage_h
-            slow_lines = self._switched & (self.data.switching_h["line"] > stage_h)
+            slow, slow_lines = np.split(too_slow, [len(case.net.switch)])
             if slow.any() or slow_lines.any():
                 locked = options.with_locks(
                     case.net.switch.index[slow], case.net.line.index[slow_lines]
                 )
                 case = prepare(case.net, locked, case.profiles)
-            self._stages[stage_h] = (
+            self._stages[key] = (
                 case,
                 self._isolator(~case.gear.locked, (self._switched & ~slow_lines) | self._protected),
             )
-        return self._stages[stage_h]
+        return self._stages[key]
+
+    def _too_slow(self, stage_h: float) -> Flags:
+        """Flag the switches, and then the lines."""
+        times = self.data.switching_h
+        return np.append(times["switch"] > stage_h, self._switched & (times["line"] > stage_h))
 
     def _isolator(self, usable: Flags, lines: Flags) -> Isolator:
         case = self.case
