@@ -4,6 +4,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags, Ints
+from reconfig.formats.opendss.edits import chosen_phases
 from reconfig.formats.opendss.neutrals import Neutrals
 from reconfig.formats.opendss.stored import Description, Element, description_of
 from reconfig.grid.network.levels import SAME_LEVEL
@@ -85,6 +86,8 @@ def _equipped(net: pandapowerNet, description: Description) -> Flags:
         ]
         for column in BUS_COLUMNS[name]:
             equipped[bus_positions(net, table[vague], column)] = True
+    moved = chosen_phases(net)
+    equipped[bus_positions(net, net.load.loc[moved.index]), moved.to_numpy(int) - 1] = True
     return equipped[:-1]
 
 

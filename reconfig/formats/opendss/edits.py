@@ -111,7 +111,7 @@ def _check(net: pandapowerNet, tables: dict[str, _Table], description: Descripti
         for column in _FIXED[name]:
             if (changed := table.changed(column)).any():
                 raise _refusal(f"The change to {column} of {name}", table.rows[changed])
-        if len(table.added) and name not in POWER_SIGNS:
+        if len(table.added) and name not in (*POWER_SIGNS, "shunt"):
             raise _refusal(f"The new {name}", table.added)
         if len(table.dropped) and name not in (*POWER_SIGNS, "shunt"):
             gone = [description.rows[name][id_] for id_ in table.dropped]
@@ -121,6 +121,9 @@ def _check(net: pandapowerNet, tables: dict[str, _Table], description: Descripti
             raise _refusal(f"The new {name}", rows[in_use].reindex(columns=["name"]).astype(object))
     if (odd := (net.switch["et"] != "l") | (_numbers(net.switch, "z_ohm") > 0)).any():
         raise _refusal("The switch", net.switch[odd])
+    banks = tables["shunt"].added
+    if (odd := (_numbers(banks, "q_mvar") >= 0) | (_numbers(banks, "p_mw") != 0)).any():
+        raise _refusal("The new shunt", banks[odd])
     added = tables["load"].added
     if (dependent := np.any([_numbers(added, c) for c in _FIXED["load"][1:]], axis=0)).any():
         raise _refusal("The voltage dependence of the new load", added[dependent])
@@ -149,6 +152,8 @@ def edited(
                 full_name = description.rows[name][id_]
                 elements[full_name] = elements[full_name]._replace(opened=())
     elements |= {e.full_name: e for e in _with_settings(elements, description.rows, tables)}
+    elements |= {e.full_name: e for e in _rephased(net, elements, description)}
+    elements |= {e.full_name: e for e in _new_banks(net, description, tables["shunt"].added)}
 
     loads = {("load", id_): name for id_, name in enumerate(description.rows.get("load", ()))}
     for name, id_, load in _stand_ins(net, description, tables, set(varying)):
@@ -187,6 +192,57 @@ def _with_settings(
         yield element.having(kw=power.real, kvar=power.imag)
 
 
+def chosen_phases(net: pandapowerNet) -> pd.Series:
+    """Return by id the phase that the column `phase` gives a load, where it is not blank."""
+    given = net.load["phase"].dropna() if "phase" in net.load else pd.Series()
+    if (odd := ~given.isin((1, 2, 3))).any():
+        raise InputError(f"The phase of load {listing(given.index[odd])} must be 1, 2, 3 or blank.")
+    return given.astype(int)
+
+
+def movable_phase(load: Element) -> int | None:
+    """Return the phase of a load that lies between one phase and the neutral or ground."""
+    phase, *others = load.terminals()[0][1] or (1,)
+    is_wye = load.get("conn").lower() not in ("delta", "d", "ll") and not {1, 2, 3} & {*others}
+    return phase if load.get("phases") == "1" and is_wye and 1 <= phase <= 3 else None
+
+
+def _rephased(
+    net: pandapowerNet, elements: dict[str, Element], description: Description
+) -> Iterator[Element]:
+    chosen, names = chosen_phases(net), description.rows.get("load", [])
+    wired = bus_nodes(description) if len(chosen) else {}
+    for id_, phase in chosen.items():
+        load = elements[names[id_]] if 0 <= id_ < len(names) else None
+        if not (load and movable_phase(load) and phase in wired[load.terminals()[0][0]]):
+            raise _refusal("The phase of load", net.load.loc[[id_]])
+        bus, nodes = load.terminals()[0]
+        yield load.having(bus1=".".join(map(str, [bus, phase, *nodes[1:]])))
+
+
+def _new_banks(
+    net: pandapowerNet, description: Description, rows: pd.DataFrame
+) -> Iterator[Element]:
+    rows = rows[_numbers(rows, "in_service") * _numbers(rows, "step") > 0]
+    wired = bus_nodes(description) if len(rows) else {}
+    for row in rows.itertuples():
+        place = _spread(net, description, wired, row.bus)
+        place["bus1"] = place["bus1"].removesuffix(".0")
+        rated_kv = row.vn_kv if row.vn_kv > 0 else net.bus.at[row.bus, "vn_kv"]
+        kvar = -1e3 * row.q_mvar * row.step * (net.bus.at[row.bus, "vn_kv"] / rated_kv) ** 2
+        yield Element("capacitor", f"reconfig_shunt_{row.Index}", ()).having(**place, kvar=kvar)
+
+
+def _spread(
+    net: pandapowerNet, description: Description, wired: dict[str, set[int]], bus: int
+) -> dict[str, str]:
+    """Return the properties that put an element on all phases of a bus."""
+    name = description.rows["bus"][bus]
+    nodes = sorted(wired[name] & {1, 2, 3})
+    kv = net.bus.at[bus, "vn_kv"] / (3**0.5 if len(nodes) == 1 else 1)
+    return {"phases": str(len(nodes)), "bus1": ".".join(map(str, [name, *nodes, 0])), "kv": str(kv)}
+
+
 def with_steps(capacitor: Element, steps: int) -> Element:
     states = (int(step < steps) for step in range(len(capacitor.get("states").split())))
     return capacitor.having(states=" ".join(map(str, states)))._replace(opened=())
@@ -219,14 +275,7 @@ def _stand_ins(
             if table == "sgen" and id_ in sgen.rows.index:
                 place = _place(description.elements[description.rows["sgen"][id_]])
             else:
-                name = description.rows["bus"][bus]
-                nodes = sorted(wired[name] & {1, 2, 3})
-                kv = net.bus.at[bus, "vn_kv"] / (3**0.5 if len(nodes) == 1 else 1)
-                place = {
-                    "phases": str(len(nodes)),
-                    "bus1": ".".join(map(str, [name, *nodes, 0])),
-                    "kv": kv,
-                }
+                place = _spread(net, description, wired, bus)
             yield table, id_, _constant_load(table, id_, place, power)
 
 

@@ -107,7 +107,9 @@ def _edits(net: pandapowerNet, description: Description) -> Iterator[str]:
         elif element != old:
             new = [pair for pair in element.properties if pair not in old.properties]
             if element.kind == "load":  # its power already holds every multiplier
-                new = [(key, element.get(key)) for key in ("status", "kw", "kvar")]
+                moved = [pair for pair in new if pair[0] == "bus1"]
+                power = [(key, element.get(key)) for key in ("status", "kw", "kvar")]
+                new, steady = (moved, ()) if new == moved else (moved + power, steady)
             if new:
                 yield f'Edit "{name}" {assignments((*new, *steady))}'
             for terminal in {terminal for terminal, _ in set(old.opened) - set(element.opened)}:
