@@ -9,6 +9,7 @@ from reconfig.formats.catalog.named import load_named
 from reconfig.formats.common.notes import COLUMNS_TAKEN
 from reconfig.formats.common.options import LoadOptions, NeedsOptions
 from reconfig.formats.discovery.folders import as_path, case_name, source_files
+from reconfig.formats.discovery.table_sets import with_bus_table
 from reconfig.formats.readers import note_unused, read_files
 
 if TYPE_CHECKING:
@@ -26,6 +27,8 @@ def load(
     decimal: str | None = None,
     encoding: str | None = None,
     columns: str | None = None,
+    ties: str | None = None,
+    bus_table: str | os.PathLike[str] | None = None,
 ) -> "pandapowerNet":
     """Return the network that a case name, a file or a folder stands for.
 
@@ -43,14 +46,27 @@ def load(
         encoding: Code page of a text file that is not Unicode, such as "cp1250".
         columns: A header for tables that have none, or a foreign one: a list of names for each
             table, as in "id,from,to,r,x,status; bus,p,q". A "-" skips a column, or a table.
+        ties: The branches of the tables that start open, by their ends, numbers or names, as in
+            "8-21, 9-15" or "33, 34"; or "last 5", or "none". All others start closed.
+        bus_table: The file with the buses or loads, beside the branches or else as a path.
 
     Raises:
         InputError: The case is unknown, unreadable or ambiguous. The message names the remedy.
     """
     if not isinstance(case, str | os.PathLike):
         raise InputError(f"Expected a case name or a path and got {type(case).__name__}.")
+    second = os.fspath(bus_table) if isinstance(bus_table, os.PathLike) else bus_table
     options = LoadOptions(
-        vn_kv, base_mva, power_unit, impedance_unit, source_bus, decimal, encoding, columns
+        vn_kv,
+        base_mva,
+        power_unit,
+        impedance_unit,
+        source_bus,
+        decimal,
+        encoding,
+        columns,
+        ties,
+        second,
     )
     return read_case(case, options)[0]
 
@@ -64,7 +80,7 @@ def read_case(
     if not isinstance(found, Path):
         return _named(note_unused(found, options), text), []
     try:
-        files = source_files(found)
+        files = with_bus_table(source_files(found), found, options.bus_table)
         net = _named(read_files(files, options), case_name(found, files))
     except NeedsOptions as error:
         raise InputError(f"{text}: {error}{error.next_step(text, options)}") from error

@@ -17,7 +17,12 @@ from reconfig.formats.common.content import (
 from reconfig.formats.common.notes import add_note
 from reconfig.formats.common.options import LoadOptions, option
 from reconfig.formats.common.paths import suffix
-from reconfig.formats.discovery.table_sets import simbench_set, unread_beside
+from reconfig.formats.discovery.table_sets import (
+    are_paired_by_guess,
+    bus_tables_beside,
+    simbench_set,
+    unread_beside,
+)
 from reconfig.formats.opendss.script.files import defines_circuit
 
 if TYPE_CHECKING:
@@ -132,7 +137,7 @@ def _is_matpower(text: str) -> bool:
 
 
 def _read_tables(content: bytes, files: list[Path], options: LoadOptions) -> "pandapowerNet":
-    from reconfig.formats.tables import read_sheets
+    from reconfig.formats.tables import Sheet, read_sheets
     from reconfig.formats.tables.parsing.files import file_sheets
 
     notes: list[str] = []
@@ -149,7 +154,19 @@ def _read_tables(content: bytes, files: list[Path], options: LoadOptions) -> "pa
             "Generation and capacitors go in the bus table, and switch states in the branch table; "
             "for transformers, use MATPOWER's or pandapower's format."
         )
-    return read_sheets(sheets, options, notes)
+    if len(files) > 1 and not options.bus_table and are_paired_by_guess(files):
+        notes.append(
+            f"{listing(path.name for path in files[1:])} is read with {files[0].name}. "
+            f"Name another bus table with {option('bus_table')}."
+        )
+
+    def neighbours() -> dict[str, list[Sheet]]:
+        return {
+            path.name: file_sheets({path.name: read_bytes(path)}, options.encoding, [])
+            for path in bus_tables_beside(files)
+        }
+
+    return read_sheets(sheets, options, notes, neighbours)
 
 
 def _read_cgmes(content: bytes, files: list[Path], options: LoadOptions) -> "pandapowerNet":
@@ -162,7 +179,7 @@ def _companions(files: list[Path]) -> dict[str, bytes]:
     contents = {}
     for path in files[1:]:
         try:
-            contents[path.name] = read_bytes(path)
+            contents[str(path) if path.name == files[0].name else path.name] = read_bytes(path)
         except InputError as error:
             raise InputError(f"{path.name}: {error}") from error
     return contents

@@ -8,6 +8,17 @@ from numbers import Real
 
 from reconfig.errors import InputError
 
+_TEXTS = {"columns": "id,from,to,r,x,status; bus,p,q", "ties": "8-21, 9-15", "bus_table": "a.csv"}
+# What a proposed command has in place of a value that the data cannot decide.
+_BLANKS = {
+    "bus_table": "FILE",
+    "impedance_unit": "UNIT",
+    "power_unit": "UNIT",
+    "base_mva": "MVA",
+    "vn_kv": "KV",
+    "source_bus": "BUSES",
+}
+
 
 @dataclass(frozen=True)
 class LoadOptions:
@@ -21,6 +32,8 @@ class LoadOptions:
     decimal: str | None = None
     encoding: str | None = None
     columns: str | None = None
+    ties: str | None = None
+    bus_table: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("vn_kv", "base_mva"):
@@ -29,31 +42,35 @@ class LoadOptions:
                 raise InputError(f"{option(name)} must be a positive number, not {value!r}.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"{option('decimal')} must be '.' or ',', not {self.decimal!r}.")
-        if self.columns is not None and not (
-            isinstance(self.columns, str) and self.columns.strip()
-        ):
-            raise InputError(
-                f"{option('columns')} takes text such as 'id,from,to,r,x,status; bus,p,q', "
-                f"not {self.columns!r}."
-            )
+        for name, example in _TEXTS.items():
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, str) and value.strip()):
+                raise InputError(f"{option(name)} takes text such as {example!r}, not {value!r}.")
 
     def given(self) -> list[str]:
         return [field.name for field in fields(self) if getattr(self, field.name) is not None]
 
 
 class NeedsOptions(InputError):
-    """A refusal that options can lift. `flags` proposes values for them, by keyword."""
+    """A refusal that options can lift. `flags` proposes values for them, by keyword, and
+    `stand_ins` has values with which to read on where a flag is left blank."""
 
     def __init__(
-        self, message: str, flags: dict[str, str] | None = None, *, is_about_columns: bool = False
+        self,
+        message: str,
+        flags: dict[str, str] | None = None,
+        *,
+        stand_ins: dict[str, str] | None = None,
+        is_about_columns: bool = False,
     ) -> None:
         super().__init__(message)
-        self.flags, self.is_about_columns = flags or {}, is_about_columns
+        self.flags, self.stand_ins = flags or {}, stand_ins or {}
+        self.is_about_columns = is_about_columns
 
     def next_step(self, case: str, options: LoadOptions) -> str:
         if not self.flags:
             return ""
-        blanks = [blank for blank in ("UNIT", "MVA", "KV") if blank in self.flags.values()]
+        blanks = dict.fromkeys(word for word in _BLANKS.values() if word in self.flags.values())
         fill = f"Fill in {' and '.join(blanks)}, check" if blanks else "Check"
         return f"\n{fill} what is guessed here, and run:\n  {self.command(case, options)}"
 
@@ -66,6 +83,11 @@ class NeedsOptions(InputError):
         flags = self.flags | {name: str(getattr(options, name)) for name in options.given()}
         words = [f"--{name.replace('_', '-')} {_quoted(value)}" for name, value in flags.items()]
         return " ".join(["reconfig inspect", _quoted(case), *words])
+
+
+def blank(name: str) -> dict[str, str]:
+    """Return the flag for the user to fill in."""
+    return {name: _BLANKS[name]}
 
 
 def _quoted(text: str) -> str:

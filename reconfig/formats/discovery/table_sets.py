@@ -1,10 +1,13 @@
 """Which files of tables belong together, by their names and by what they hold."""
 
+import os
 import re
+from functools import lru_cache
 from pathlib import Path
 
 from reconfig.errors import InputError
 from reconfig.formats.common.content import decode, read_bytes
+from reconfig.formats.common.options import option
 from reconfig.formats.common.paths import files_in, stem, suffix
 
 TEXT = (".csv", ".tsv", ".txt")
@@ -39,31 +42,83 @@ def table_set(path: Path) -> list[Path]:
     """Return the tables that differ from this one only in a word such as bus, lines or ties."""
     if path in (grid := simbench_set(path.parent)):
         return grid
+    members = _named_set(path)
+    if len(members) > 1 and not any(kinds(file) == ["hours"] for file in members):
+        return members
+    return max(members, _paired(path), key=len)
+
+
+def _named_set(path: Path) -> list[Path]:
     if suffix(path) in TEXT and len(members := _members(path, _ROLE)) > 1:
         return members
     members = _members(path, _LOOSE_ROLE)
     if len(members) == 1 or kinds(members[0], guessed=True) != ["branch"]:
-        return _only_pair(path)
+        return [path]
     # A table of branches that has its loads needs no other, which may be a profile or a result.
     if not any(kinds(file) == ["bus"] for file in members) and kinds(members[0], loaded=True):
         return [path]
     return members
 
 
-def _only_pair(path: Path) -> list[Path]:
-    """Branches with no loads, and buses, belong together if their folder has no other table."""
-    found: dict[str, Path] = {}
-    others = [file for file in files_in(path.parent, (suffix(path),)) if file.name != path.name]
-    for file in [path, *others] if 0 < len(others) <= _MOST_NEIGHBOURS else ():
-        held = kinds(file, guessed=True)
-        if not held and file is not path:
-            continue
-        if len(held) != 1 or held[0] in found:
-            return [path]
-        if held == ["branch"] and kinds(file, guessed=True, loaded=True):
-            return [path]
-        found[held[0]] = file
-    return [found["branch"], found["bus"]] if len(found) == 2 else [path]
+def are_paired_by_guess(files: list[Path]) -> bool:
+    return _named_set(files[0]) != files
+
+
+def _paired(path: Path) -> list[Path]:
+    """Branches with no loads go with the only buses in their folder, or with those that share a
+    word of their name with no other table, as "existing_east" does with "points_east"."""
+    files = files_in(path.parent, (suffix(path),))
+    if not 1 < len(files) <= _MOST_NEIGHBOURS + 1 or path not in files or not _half(path):
+        return [path]
+    tables = [file for file in files if kinds(file, guessed=True)]
+    own = sorted(_words(path))
+    groups = [[file for file in tables if word in _words(file)] for word in own]
+    for group in [tables, *groups]:
+        ordered = sorted(group, key=_half)
+        halves = " ".join(_half(file) or "whole" for file in ordered)
+        if re.fullmatch("branch (bus|hours|hours hours)", halves) and path in group:
+            return ordered
+    return [path]
+
+
+def _half(path: Path) -> str:
+    """Tell which part of a case a file holds, if it holds just one."""
+    held = kinds(path, guessed=True)
+    is_whole = held == ["branch"] and kinds(path, guessed=True, loaded=True)
+    return held[0] if len(held) == 1 and not is_whole else ""
+
+
+def _words(path: Path) -> set[str]:
+    return {
+        word.lower() for word in re.findall(r"\d+|[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*", stem(path))
+    }
+
+
+def with_bus_table(files: list[Path], named: Path, bus_table: str | None) -> list[Path]:
+    """Put the file that the option names in place of any bus table that was found."""
+    if bus_table is None or suffix(files[0]) not in (*TEXT, *OTHER):
+        return files
+    given = Path(os.path.expanduser(bus_table))  # noqa: PTH111
+    second = next(filter(os.path.isfile, (files[0].parent / given, given)), None)
+    if second is None:
+        raise InputError(
+            f"{option('bus_table')} names {bus_table!r}, and there is no such file beside the "
+            "branches or in the working folder. Correct the path."
+        )
+    first = named if named.is_file() and not named.samefile(second) else files[0]
+    ties = [
+        file
+        for file in files
+        if _role(file, _LOOSE_ROLE)[0] == "ties" or _role(file, _ROLE)[0] == "ties"
+    ]
+    kept = [file for file in dict.fromkeys([first, *ties]) if not file.samefile(second)]
+    return [*kept, second]
+
+
+def bus_tables_beside(files: list[Path]) -> list[Path]:
+    """List the other files of a case's folder that may hold its loads."""
+    others = [file for file in files_in(files[0].parent, (*TEXT, *OTHER)) if file not in files]
+    return [file for file in others[:_MOST_NEIGHBOURS] if _half(file) in ("bus", "hours")]
 
 
 def simbench_set(folder: Path) -> list[Path]:
@@ -91,6 +146,17 @@ def unread_beside(files: list[Path]) -> list[Path]:
 
 def kinds(path: Path, *, guessed: bool = False, loaded: bool = False) -> list[str]:
     """Tell which of "branch" and "bus" tables a file holds, or begins with."""
+    try:
+        state = path.stat()
+    except OSError:
+        return []
+    stamp = state.st_ino, state.st_mtime_ns, state.st_ctime_ns, state.st_size
+    return list(_kinds(path.absolute(), stamp, guessed, loaded))
+
+
+@lru_cache(maxsize=512)
+def _kinds(path: Path, stamp: tuple[int, ...], guessed: bool, loaded: bool) -> list[str]:
+    """Each file of a folder asks about all the others. `stamp` tells when one has changed."""
     from reconfig.formats.tables import table_kinds
     from reconfig.formats.tables.parsing.files import file_sheets
 
@@ -130,7 +196,7 @@ def _members(path: Path, pattern: re.Pattern[str]) -> list[Path]:
         return (
             "branch" not in kinds(file)
             if pattern is _ROLE
-            else kinds(file, guessed=True) == ["bus"]
+            else kinds(file, guessed=True) in (["bus"], ["hours"])
         )
 
     members = [*branches, *filter(belongs, roles)]

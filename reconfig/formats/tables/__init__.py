@@ -4,42 +4,67 @@ Files become sheets of cells, sheets hold tables under recognised headers, table
 known units, and frames become a network.
 """
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from reconfig.errors import InputError, listing
-from reconfig.formats.common.notes import add_note
-from reconfig.formats.common.options import LoadOptions, NeedsOptions
+from reconfig.formats.common.options import LoadOptions, NeedsOptions, option
 from reconfig.formats.tables.layout.naming import named_sheets, table_blocks
 from reconfig.formats.tables.layout.panels import panels
 from reconfig.formats.tables.layout.table import Table, find_tables, names_ties
 from reconfig.formats.tables.parsing.cells import label
 from reconfig.formats.tables.parsing.sheets import Sheet
-from reconfig.formats.tables.proposal.advice import advised
 from reconfig.formats.tables.proposal.columns import guess_columns, guess_kind
+from reconfig.formats.tables.values.hours import find_series, peak_table
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
+    from reconfig.formats.tables.building.reading import Reading
 
-def read_sheets(sheets: list[Sheet], options: LoadOptions, notes: list[str]) -> "pandapowerNet":
+
+def read_sheets(
+    sheets: list[Sheet],
+    options: LoadOptions,
+    notes: list[str],
+    neighbours: Callable[[], dict[str, list[Sheet]]],
+) -> "pandapowerNet":
+    """Read the network, or propose how to. `neighbours` gives other files that may have loads."""
+    from reconfig.formats.tables.building.network import build_network
+    from reconfig.formats.tables.proposal.advice import advised
+
+    try:
+        reading = _read(sheets, options)
+    except NeedsOptions as error:
+        raise advised(error, sheets, options, _read, neighbours) from None
+    return build_network(reading._replace(notes=reading.notes + notes))
+
+
+def _read(sheets: list[Sheet], options: LoadOptions) -> "Reading":
+    from reconfig.formats.tables.building.reading import read_tables
+
+    notes: list[str] = []
+    series = list(filter(None, map(find_series, sheets)))
+    by_hour = [one.sheet.name for one in series]
     if options.columns:
         sheets = named_sheets(sheets, options.columns, notes)
-    try:
-        tables = _tables([panel for sheet in sheets for panel in panels(sheet)], notes)
-
-        from reconfig.formats.tables.building.network import build_network
-
-        net = build_network(tables, options)
-    except NeedsOptions as error:
-        raise advised(error, sheets, options) from None
-    for note in notes:
-        add_note(net, note)
-    return net
+    else:
+        sheets = [sheet for sheet in sheets if sheet.name not in by_hour] or sheets
+    tables = _tables([panel for sheet in sheets for panel in panels(sheet)], notes)
+    if series and not any(table.header.has("p", "s") for table in tables):
+        notes = [note for note in notes if not note.startswith(tuple(by_hour))]
+        tables.append(peak_table(series, options.decimal, notes))
+    elif series and not options.columns:
+        notes.append(f"{listing(by_hour)} gives loads by hour, and is not used.")
+    return read_tables(tables, options, notes)
 
 
 def table_kinds(sheets: list[Sheet], guessed: bool = False, loaded: bool = False) -> list[str]:
     """Tell which of "branch" and "bus" tables there are. If `guessed`, a table with no known
-    header counts too. If `loaded`, only one that has loads does."""
+    header counts too. If `loaded`, only one that has loads does. Loads by hour are of the kind
+    "hours"."""
+    if all(map(find_series, sheets)):
+        return ["hours"] if sheets else []
     tables = [table for sheet in sheets for panel in panels(sheet) for table in find_tables(panel)]
     headers = [table.header for table in tables if not loaded or table.header.has("p", "s")]
     kinds = {"branch" if header.is_branch else "bus" for header in headers}
@@ -117,7 +142,8 @@ def _check_choice(tables: list[Table]) -> None:
     if not branches:
         raise NeedsOptions(
             f"There is a bus table in {tables[0].sheet.name}, but no branch table with columns "
-            "such as From, To, R (ohm) and X (ohm). Put one beside it (buses.csv, branches.csv).",
+            "such as From, To, R (ohm) and X (ohm). Name the file that has one, and give "
+            f"this one with {option('bus_table')}.",
             is_about_columns=True,
         )
     main = [table for table in branches if not table.of_ties]

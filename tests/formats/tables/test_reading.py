@@ -165,7 +165,7 @@ def test_a_junction_without_load_is_no_tie(read):
 
 
 def test_a_loop_without_any_sign_of_a_tie_stays_closed_with_a_note(read):
-    net = read(HEADER + BODY + "1,3,1,1,0,0\n", vn_kv=10)
+    net = read(HEADER + BODY + "1,3,1,1,0,0\n3,4,1,1,5,5\n", vn_kv=10)
     assert net.line.in_service.all()
     assert "no Status column" in notes(net)
 

@@ -123,7 +123,7 @@ def test_a_branch_that_is_out_of_service_and_no_tie_cannot_be_closed(tmp_path):
 
 def test_a_meshed_start_points_to_the_unused_column_of_yes_and_no(tmp_path):
     net = with_columns(tmp_path, "enabled,spare", lambda line: [1, "no" if line[4] else "yes"])
-    assert re.search("starts meshed.*'spare' holds yes and no.*call it 'open'", notes(net))
+    assert re.search("'spare' holds yes and no.*call it 'open'", notes(net))
 
 
 def test_r_per_km_that_contradicts_the_total_is_noted(tmp_path):
@@ -306,5 +306,5 @@ def test_a_proposal_does_not_hide_a_second_voltage_level(tmp_path):
     write(tmp_path, "loads.csv", text(BUS_ROWS))
     table = [(*line[:4], 12.66 if line[1] < 5 else 0.22) for line in LINES[:-1]]
     path = write(tmp_path, "lines.csv", text(table))
-    with pytest.raises(InputError, match="no transformers"):
-        load(path, **proposed(path))
+    with pytest.raises(InputError, match=r"left to mend.*no transformers"):
+        load(path)

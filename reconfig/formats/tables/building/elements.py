@@ -4,7 +4,6 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from reconfig.errors import InputError, listing
 from reconfig.formats.common.content import MAX_ID
 from reconfig.formats.common.switches import add_line_switches
 
@@ -55,42 +54,19 @@ def add_injections(net: pp.pandapowerNet, rows: pd.DataFrame, ids: np.ndarray) -
         pp.create_shunts(net, ids[some], q_mvar=-qc[some])
 
 
-def add_lines(
-    net: pp.pandapowerNet, branch: pd.DataFrame, bus: pd.DataFrame, notes: list[str]
-) -> None:
-    branch = branch.assign(number=ids(branch.id))
-    if branch.unavailable.any():
-        notes.append(
-            f"Branch {listing(branch.label[branch.unavailable])} is out of service and no tie. "
-            "It is left out, so that no plan closes it."
-        )
-        branch = branch[~branch.unavailable]
-
-    def given(column: str) -> np.ndarray:
-        return branch[column].fillna(0.0).to_numpy() if column in branch else np.zeros(len(branch))
-
-    if (negative := branch.km < 0).any():
-        raise InputError(
-            f"In {branch['where'][negative].iloc[0]}: the length is negative. Correct it."
-        )
-    parallel = branch.reindex(columns=["parallel"]).parallel.fillna(1).to_numpy()
-    for where in branch["where"][~np.isin(parallel, range(1, 100))]:
-        raise InputError(f"In {where}: the number of circuits is not 1 to 99. Correct it.")
-    kv = bus.kv[branch.tail_key].to_numpy()
-    base_ohm = kv**2 / net.sn_mva
+def add_lines(net: pp.pandapowerNet, branch: pd.DataFrame, bus: pd.DataFrame) -> None:
     km = branch.km.where(branch.km > 0, 1.0).to_numpy()
-    siemens = given("charging_s") + given("charging_pu") / base_ohm
-    max_i_ka = given("rating_ka") + given("rating_mva") / kv / np.sqrt(3)
+    ohm = branch.ohm.to_numpy()
     pp.create_lines_from_parameters(
         net,
         bus.id[branch.tail_key].to_numpy(),
         bus.id[branch.head_key].to_numpy(),
         length_km=km,
-        r_ohm_per_km=(given("r_ohm") + given("r_pu") * base_ohm) / km,
-        x_ohm_per_km=(given("x_ohm") + given("x_pu") * base_ohm) / km,
-        c_nf_per_km=(given("charging_nf") + siemens / (2 * np.pi * net.f_hz) * 1e9) / km,
-        max_i_ka=np.where(max_i_ka == 0, np.nan, max_i_ka),
-        parallel=parallel,
+        r_ohm_per_km=ohm.real / km,
+        x_ohm_per_km=ohm.imag / km,
+        c_nf_per_km=branch.siemens.to_numpy() / (2 * np.pi * net.f_hz) * 1e9 / km,
+        max_i_ka=branch.max_i_ka.where(branch.max_i_ka != 0).to_numpy(),
+        parallel=branch.circuits.to_numpy(),
         name=branch.label.to_numpy(),
         in_service=branch.closed.to_numpy(),
         index=branch.number.to_numpy(),

@@ -1,5 +1,6 @@
 """Runs of rows that hold numbers: the tables of a sheet, whatever their headers are."""
 
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import takewhile, zip_longest
@@ -26,7 +27,7 @@ class Block:
     @cached_property
     def titles(self) -> list[str]:
         """The file's own header, if it has one, with a title for each column."""
-        lines = [row for row in self.above if len(row.words) > 1][-2:]
+        lines = [row for row in self.above if len(row.words) > 1 and not _has_codes(row)][-2:]
         width = max(len(row.cells) for row in self.data)
         is_caption = all(3 * len(row.words) < len(self.data[0].words) for row in lines)
         if is_caption or (self.sheet.separator == SPACES and len(lines[-1].cells) != width):
@@ -59,6 +60,10 @@ class Block:
         header = recognise(self.titles)
         return header is not None and not header.is_branch and header.has("p")
 
+    @property
+    def legend(self) -> list[Row]:
+        return list(filter(_has_codes, self.above[-1:]))
+
     def cells(self, position: int) -> list[Cell]:
         return [row.at(position) for row in self.data]
 
@@ -88,6 +93,11 @@ def find_blocks(sheet: Sheet) -> list[Block]:
 
 def _is_data(row: Row) -> bool:
     return row.has_numbers and len(row.words) > 1 and not is_comment(row) and not _is_prose(row)
+
+
+def _has_codes(row: Row) -> bool:
+    """Tell a legend such as "1=closed 0=open" from the header above it."""
+    return any(re.match(r"\d ?[=:] ?\D", word) for word in row.words)
 
 
 def _is_prose(row: Row) -> bool:

@@ -11,7 +11,7 @@ from reconfig.formats.tables.layout.table import find_tables, is_tie_heading
 from reconfig.formats.tables.parsing.cells import Row
 from reconfig.formats.tables.parsing.sheets import Sheet
 from reconfig.formats.tables.vocabulary import units
-from reconfig.formats.tables.vocabulary.headers import Header, read_header, recognise
+from reconfig.formats.tables.vocabulary.headers import STATES, Header, read_header, recognise
 from reconfig.formats.tables.vocabulary.parts import unit_at_end
 
 SKIP = "-"
@@ -128,6 +128,8 @@ def _headed(block: Block, names: list[str], first_bus: int | None, notes: list[s
                 titles[at] += f" ({units.spelled(unit, quantity)})"
             elif column.unit != unit:
                 notes.append(f"{block.titles[at]!r} is read in the unit of {column.title!r}.")
+        if quantity in STATES and (codes := re.search(r"[(\[].*\d.*", own_titles[at])):
+            titles[at] += f" {codes[0]}"
         if at in own and own[at].quantity != quantity and own[at].told_by == "name":
             notes.append(
                 f"In {block.sheet.name}, the column {block.titles[at]!r} is read as "
@@ -135,7 +137,7 @@ def _headed(block: Block, names: list[str], first_bus: int | None, notes: list[s
             )
     headings = [row for row in block.above if is_tie_heading(row, block.sheet)]
     rows = block.rows if first_bus is None else _counted(block, first_bus)
-    rows = [*headings, Row(block.rows[0].number - 1, list(titles)), *rows]
+    rows = [*headings, Row(block.rows[0].number - 1, list(titles)), *block.legend, *rows]
     return block.sheet._replace(rows=rows)
 
 

@@ -3,11 +3,12 @@
 import re
 from dataclasses import dataclass, field
 from itertools import takewhile, zip_longest
+from math import isclose
 
 from reconfig.errors import InputError, listing
 from reconfig.formats.common.options import NeedsOptions
 from reconfig.formats.tables.layout.ends import find_ends
-from reconfig.formats.tables.parsing.cells import Cell, Row
+from reconfig.formats.tables.parsing.cells import Cell, Row, as_number, is_blank
 from reconfig.formats.tables.parsing.sheets import HEADER_SEARCH_ROWS, SPACES, Sheet
 from reconfig.formats.tables.vocabulary.headers import (
     MAY_BE_ENDS,
@@ -33,6 +34,7 @@ _GENERATORS = re.compile(
     r"(matrix (\w+\.)*|sheet ')(s?gens?|generators?|generation|dgs?|pvs?)([ _]?data)?'?$", re.I
 )
 _RULE = re.compile(r"[-=:+_ ]*|-99+(\.0)?")  # or the mark that ends a list
+_WORDS = re.compile(r"^\W?(?!none|null|nan)[^\W\d]{2}[^=]{3}", re.IGNORECASE)
 # Of several such columns the first counts, and no result depends on which.
 _LABELS = ("id", "name", "kind", "east", "north")
 
@@ -45,6 +47,8 @@ class Table:
     rows: list[Row] = field(default_factory=list)
     tie_rows: set[int] = field(default_factory=set)
     remarks: list[Row] = field(default_factory=list)
+    legend: list[Row] = field(default_factory=list)  # the remarks that explain its columns
+    totals: list[Row] = field(default_factory=list)  # rows whose loads were the sum of the others
 
     def column(self, quantity: str) -> Column | None:
         """Return the quantity's column. Of several, that with the most direct unit counts."""
@@ -98,6 +102,7 @@ def find_tables(sheet: Sheet, *, of_ties: bool = False) -> list[Table]:
             _add_row(tables[-1], row, among_ties)
     for table in tables:
         _check_widths(table)
+        _take_out_total(table)
     return [table for table in tables if table.rows]
 
 
@@ -206,9 +211,53 @@ def _add_row(table: Table, row: Row, among_ties: bool) -> None:
     if is_comment(row) or (table.header.is_branch and len(row.words) == 1 and not row.has_numbers):
         table.remarks.append(row)
         return
+    if not table.rows and _is_legend(row, table.header):
+        table.remarks.append(row)
+        table.legend.append(row)
+        return
     table.rows.append(_realigned(row, table.header) if among_ties else row)
     if among_ties:
         table.tie_rows.add(row.number)
+
+
+def _keys(header: Header) -> list[Column]:
+    return header.of("from", "to") if header.is_branch else header.of("bus", "id", "name")[:1]
+
+
+def _is_legend(row: Row, header: Header) -> bool:
+    """Tell a row that explains the columns: it names no bus, or has words where numbers belong."""
+    if any(map(as_number, row.cells)):
+        return False
+    measured = [str(row.at(column.position)) for column in header.of("r", "x", "p", "q")]
+    if any(map(meanings, measured)):
+        return False  # Units that the header contradicts must not be passed over.
+    is_worded = len(measured) > 1 and all(_WORDS.search(cell) for cell in measured)
+    is_coded = any(re.search(r"\d ?[=:]|[=:] ?\d", word) for word in row.words)
+    has_no_key = all(is_blank(row.at(column.position)) for column in _keys(header))
+    return has_no_key or is_worded or (is_coded and not row.has_numbers)
+
+
+def _take_out_total(table: Table) -> None:
+    """The loads' total may stand beside the last branch, or in a last row with no name."""
+    powers = table.header.of("p", "q", "s")
+    loaded = [row for row in table.rows if any(as_number(row.at(c.position)) for c in powers)]
+    if not loaded:
+        return
+    *others, last = loaded
+
+    def is_sum(column: Column) -> bool:
+        *terms, total = (as_number(row.at(column.position)) or 0.0 for row in loaded)
+        return len(set(terms)) > 3 and isclose(sum(terms), total, rel_tol=1e-4)
+
+    buses = table.header.of("load_bus")
+    is_named = any(_TOTAL.match(str(last.at(column.position))) for column in buses)
+    if is_named or (others and all(map(is_sum, powers))):
+        emptied = {c.position for c in table.header.of("p", "q", "s", "pg", "qg", "qc", "load_bus")}
+        rest = Row(last.number, ["" if at in emptied else c for at, c in enumerate(last.cells)])
+        is_kept = not all(is_blank(rest.at(column.position)) for column in _keys(table.header))
+        at = table.rows.index(last)
+        table.rows[at : at + 1] = [rest] * (is_kept and bool(rest.words))
+        table.totals.append(last)
 
 
 def _realigned(tie: Row, header: Header) -> Row:

@@ -1,17 +1,20 @@
 """What a refusal adds: what was recognised, what is missing, and the flags to try next."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 
-from reconfig.errors import listing
-from reconfig.formats.common.options import LoadOptions, NeedsOptions
+from reconfig.errors import counted, listing
+from reconfig.formats.common.options import LoadOptions, NeedsOptions, blank
+from reconfig.formats.tables.building.reading import Reading
 from reconfig.formats.tables.layout.blocks import Block
 from reconfig.formats.tables.layout.naming import table_blocks
 from reconfig.formats.tables.parsing.sheets import HEADER_SEARCH_ROWS, Sheet
-from reconfig.formats.tables.proposal.columns import Guess, guess_columns, spelled, typical, values
-from reconfig.formats.tables.vocabulary import units
-from reconfig.formats.tables.vocabulary.headers import NAMES, Column, read_header, recognise
-from reconfig.formats.tables.vocabulary.parts import unit_at_end
-from reconfig.formats.tables.vocabulary.units import Unit
+from reconfig.formats.tables.proposal.columns import Guess, guess_columns, spelled
+from reconfig.formats.tables.proposal.trials import Flags, Proposal, propose
+from reconfig.formats.tables.vocabulary.headers import NAMES, read_header, recognise
+
+Read = Callable[[list[Sheet], LoadOptions], Reading]
 
 _KV = re.compile(r"(?<![\d.,/])(\d+(?:[.,]\d+)?) ?kV\b", re.IGNORECASE)
 _REQUIRED = {"from": "From", "to": "To", "r": "R", "x": "X"}
@@ -22,46 +25,86 @@ _ASKED = {
     "vn_kv": "the nominal voltage",
     "source_bus": "the source",
 }
-Found = dict[str, tuple[Block, int]]  # where each quantity stands
 
 
-def advised(error: NeedsOptions, sheets: list[Sheet], options: LoadOptions) -> NeedsOptions:
+def advised(
+    error: NeedsOptions,
+    sheets: list[Sheet],
+    options: LoadOptions,
+    read: Read,
+    neighbours: Callable[[], dict[str, list[Sheet]]],
+) -> NeedsOptions:
     """Return `error` with a look at all that the tables lack, so that one more run will do."""
     blocks = table_blocks(sheets)
-    guesses = guess_columns(blocks)
-    found: Found = {}
-    for block, guess in zip(blocks, guesses, strict=True):
-        found = {quantity: (block, at) for at, quantity in guess.columns.items()} | found
-    lines = [str(error), *_recognised([] if options.columns else blocks, guesses)]
-    if "from" not in found:
-        return NeedsOptions("\n".join(lines), error.flags)
-
-    flags: dict[str, str] = {}
-    is_unnamed = any(
-        g.columns and not recognise(b.titles) for b, g in zip(blocks, guesses, strict=True)
-    )
-    if (error.is_about_columns or is_unnamed) and not options.columns:
-        flags["columns"] = "; ".join(map(spelled, blocks, guesses))
-    flags |= error.flags | _units(found, options)
-    if "vn_kv" not in flags.get("columns", "") and not _unit(found, "kv"):
-        flags["vn_kv"] = _stated_kv(sheets)
-    flags = {name: value for name, value in flags.items() if getattr(options, name) is None}
-    known = {c.quantity for b in blocks for kind in (True, False) for c in _columns(b, kind)}
+    lines = [str(error), *_recognised([] if options.columns else blocks, guess_columns(blocks))]
+    proposal = _proposal(sheets, options, read)
+    if isinstance(proposal.refusal, NeedsOptions) and not (options.bus_table or options.columns):
+        tried = {name: _proposal(sheets + own, options, read) for name, own in neighbours().items()}
+        if fitting := {name: found for name, found in tried.items() if found.reading}:
+            lines.append(f"The loads may be those of {listing(fitting)}.")
+            name, proposal = next(iter(fitting.items()))
+            second = {"bus_table": name} if len(fitting) == 1 else blank("bus_table")
+            proposal = proposal._replace(
+                flags=second | proposal.flags,
+                stand_ins=proposal.stand_ins | ({"bus_table": name} if len(fitting) > 1 else {}),
+            )
+    flags = proposal.flags
+    headers = [read_header(block.titles, kind) for block in blocks for kind in (True, False)]
+    known = {column.quantity for header in headers for column in header.columns}
     missing = [name for quantity, name in _REQUIRED.items() if quantity not in known]
-    missing += [] if known & {"p", "s"} else ["the loads P and Q"]
-    missing += [text for name, text in _ASKED.items() if name in flags]
-    if missing:
+    missing += (
+        []
+        if known & {"p", "s"} or (proposal.reading and "columns" not in flags)
+        else ["the loads P and Q"]
+    )
+    missing = [] if options.columns else missing
+    if (missing := missing + [text for name, text in _ASKED.items() if name in flags]) and flags:
         lines.append(f"Missing: {', '.join(missing)}.")
     if "UNIT" in flags.values():
         lines.append(
             "R and X may be in ohm, ohm/km or pu, and loads in kW, MW or pu; pu needs --base-mva."
         )
-    is_whole = {"r", "x"} <= found.keys() and bool({"p", "s"} & found.keys())
-    return NeedsOptions("\n".join(lines), flags if is_whole or not error.is_about_columns else {})
+    if proposal.reading:
+        lines += _outcome(proposal.reading, proposal.stand_ins)
+    elif isinstance(proposal.refusal, NeedsOptions):
+        flags = {}  # No guess of the columns gives a whole network.
+    elif flags:
+        lines.append(f"With the command below, this is left to mend. {proposal.refusal}")
+    order = ["bus_table", "columns", *_ASKED]
+    return NeedsOptions("\n".join(lines), {name: flags[name] for name in order if name in flags})
 
 
-def _columns(block: Block, is_branch: bool) -> tuple[Column, ...]:
-    return read_header(block.titles, is_branch).columns
+def _proposal(sheets: list[Sheet], options: LoadOptions, read: Read) -> Proposal:
+    """Go by the tables' own headers, unless a guess of the columns knows more."""
+    blocks = table_blocks(sheets)
+    guesses = guess_columns(blocks)
+    attempt = partial(propose, partial(read, sheets), options, mentioned=_mentioned(sheets))
+    guessed = [block for block, guess in zip(blocks, guesses, strict=True) if guess.columns]
+    if options.columns or not guessed:
+        return attempt({})
+    if all(recognise(block.titles) for block in guessed):
+        proposal = attempt({})
+        if not isinstance(proposal.refusal, NeedsOptions):
+            return proposal
+    return attempt({"columns": "; ".join(map(spelled, blocks, guesses))})
+
+
+def _outcome(reading: Reading, stand_ins: Flags) -> list[str]:
+    """Say what the proposed reading gives, for the user to hold against what they know."""
+    verdict = reading.verdict
+    assumed = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in stand_ins.items())
+    ties = int((~reading.branch.closed).sum())
+    sizes = {"bus": len(reading.bus), "source": len(reading.sources), "tie": ties}
+    facts = ", ".join(counted(count, noun) for noun, count in sizes.items())
+    if stand_ins.keys() - {"vn_kv"} and not verdict.doubts:
+        return [f"The command below gives {facts}. The data fit several values of its blanks."]
+    facts += f" and {verdict.load_kw:,.1f} kW of load"
+    if "flow" not in verdict.doubts:
+        facts += f", with {verdict.loss_kw:,.1f} kW lost and {verdict.lowest_pu:.3f} pu at worst"
+    return [
+        f"Tried{f' with {assumed}' if assumed else ''}, the command below gives {facts}.",
+        *(f"That reading is in doubt: {doubt}" for doubt in verdict.doubts.values()),
+    ]
 
 
 def _recognised(blocks: list[Block], guesses: list[Guess]) -> list[str]:
@@ -79,41 +122,9 @@ def _recognised(blocks: list[Block], guesses: list[Guess]) -> list[str]:
     return lines
 
 
-def _unit(found: Found, *quantities: str) -> Unit | None:
-    for quantity in filter(found.__contains__, quantities):
-        block, at = found[quantity]
-        own = [c.unit for c in _columns(block, True) if (c.position, c.quantity) == (at, quantity)]
-        at_end = units.OF[quantity].get(unit_at_end(block.titles[at], quantity))
-        if unit := (own and own[0]) or at_end:
-            return unit
-    return None
-
-
-def _units(found: Found, options: LoadOptions) -> dict[str, str]:
-    """Guess what the size of the numbers shows at a glance, and leave the rest to fill in."""
-    flags = {}
-    power = next((quantity for quantity in "ps" if quantity in found), None)
-    stated = [_unit(found, "r", "x"), _unit(found, power or "p", "q")]
-    # Small loads are in MW or in per unit, and then so may the impedances be.
-    is_small = power is not None and sum(map(abs, values(*found[power]))) < 100
-    if power and not stated[1]:
-        is_large = typical(*found[power]) > 5000
-        flags["power_unit"] = "UNIT" if is_small else "W" if is_large else "kW"
-    if "r" in found and not stated[0]:
-        in_doubt = is_small or (stated[1] and stated[1].measure == "pu")
-        in_doubt = in_doubt or typical(*found["r"]) < 0.02
-        in_doubt = in_doubt or ("length" in found and len(set(values(*found["length"]))) > 1)
-        flags["impedance_unit"] = "UNIT" if in_doubt else "ohm"
-    given = (options.impedance_unit, options.power_unit)
-    chosen = [own or flags.get(name) for own, name in zip(given, _ASKED, strict=False)]
-    if "pu" in [*chosen, *(unit.measure for unit in stated if unit)]:
-        flags["base_mva"] = "MVA"
-    return flags
-
-
-def _stated_kv(sheets: list[Sheet]) -> str:
-    """Return the one voltage that titles and remarks mention, or else a blank to fill in."""
+def _mentioned(sheets: list[Sheet]) -> Flags:
+    """Return the voltage, if titles and remarks mention just one."""
     rows = [row for sheet in sheets for row in sheet.rows[:HEADER_SEARCH_ROWS]]
     text = " ".join(word for row in rows for word in (*row.words, ";"))
-    mentioned = {number.replace(",", ".") for number in _KV.findall(text)}
-    return mentioned.pop() if len(mentioned) == 1 else "KV"
+    found = {number.replace(",", ".") for number in _KV.findall(text)}
+    return {"vn_kv": found.pop()} if len(found) == 1 and all(map(float, found)) else {}

@@ -6,7 +6,7 @@ import numpy as np
 
 from reconfig.arrays import Floats
 from reconfig.errors import InputError, listing
-from reconfig.formats.common.options import LoadOptions, NeedsOptions, option
+from reconfig.formats.common.options import LoadOptions, NeedsOptions, blank, option
 from reconfig.formats.tables.layout.table import Table
 from reconfig.formats.tables.parsing.cells import is_blank
 from reconfig.formats.tables.values.numbers import NumberReader
@@ -84,7 +84,7 @@ class Quantities:
         raise NeedsOptions(
             f"In {self._name}, the column {column.title!r} has no known unit. Put it "
             f"in the header, or give it with {option(keyword)}: {_EXAMPLES[keyword]}.",
-            {keyword: "UNIT"},
+            blank(keyword),
         )
 
     def length_km(self) -> Floats:
@@ -103,7 +103,7 @@ class Quantities:
         return NeedsOptions(
             f"In {self._name}, the column {column.title!r} is in per unit. "
             f"Give the base power with {option('base_mva')}.",
-            {"base_mva": "MVA"},
+            blank("base_mva"),
         )
 
     def missing(self, example: str) -> NeedsOptions:

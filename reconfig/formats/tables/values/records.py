@@ -12,7 +12,7 @@ from reconfig.formats.common.options import LoadOptions
 from reconfig.formats.tables.layout.table import Table
 from reconfig.formats.tables.parsing.cells import Cell, as_number, is_blank, label
 from reconfig.formats.tables.values.quantities import Quantities
-from reconfig.formats.tables.values.states import answers, read_states, two_states, word
+from reconfig.formats.tables.values.states import answers, explained, read_states, two_states, word
 from reconfig.formats.tables.vocabulary import units
 from reconfig.formats.tables.vocabulary.headers import NAMES, Column
 from reconfig.formats.tables.vocabulary.parts import may_be_q
@@ -77,7 +77,7 @@ class Reader:
         if column := read.column("source"):
             frame["is_source"] = answers(table, column)
         elif column := read.column("kind"):
-            kinds = [word(cell) for cell in table.cells(column)]
+            kinds = [word(cell) for cell in explained(table, column, _SOURCE)]
             # MATPOWER's 3 is a reference bus. Books that count otherwise have it for most buses.
             coded = set(kinds) <= set("1234") and kinds.count("3") < kinds.count("1")
             frame["is_source"] = [bool(_SOURCE.fullmatch(k)) or (coded and k == "3") for k in kinds]
@@ -107,6 +107,10 @@ class Reader:
             rows.append(Taken(self._table.sheet.name, f"{at + 1} {title}".strip(), meaning, unit))
         return rows
 
+    def disuse(self, quantity: str) -> None:
+        for column in self._table.header.of(quantity):
+            self._read.used.pop(column, None)
+
     def idle_states(self) -> list[tuple[str, str]]:
         """List the unused columns of yes and no, each with the name that would make it count."""
         found = []
@@ -134,6 +138,8 @@ class Reader:
         name = self._table.sheet.name
         if unused := self._unused():
             self.notes.append(f"In {name}, column {listing(unused.values())} is not used.")
+        for row in self._table.totals:
+            self.notes.append(f"In {name}, row {row.number}: the loads' total is left out.")
         if remarks := self._table.remarks:
             rows = listing(row.number for row in remarks)
             self.notes.append(f"In {name}, row {rows} is read as a remark.")
@@ -173,16 +179,6 @@ class Reader:
             self._compare_with_rivals(column, unit, values)
         # Beside R and X in per unit, B is so too.
         self._measured("charging", "nF/km", Unit("pu") if unit == Unit("pu") else None)
-        self._drop_series_susceptance()
-
-    def _drop_series_susceptance(self) -> None:
-        """A column B may belong to the admittance of R and X, and then is no charging."""
-        frame, column = self._frame, self._table.column("charging")
-        for b, r, x in (("charging_pu", "r_pu", "x_pu"), ("charging_s", "r_ohm", "x_ohm")):
-            if column and {b, r, x} <= {*frame}:
-                series = frame[x] / (frame[r] ** 2 + frame[x] ** 2)
-                if np.isclose(frame[b].abs(), series, rtol=0.01, atol=0).mean() > 0.5:
-                    del frame[b], self._read.used[column]
 
     def _compare_with_rivals(self, column: Column, unit: Unit, values: Floats) -> None:
         for rival in self._table.header.of(column.quantity):

@@ -26,7 +26,12 @@ _OPEN = re.compile(
     r"o|opened|nop|off|out|outofservice|tie(line|switch)?|aus|enlace|断开|分|常开|联络(线|开关)?"
     r"|(normally|normalmente|normalement)?(open|abiert[oa]|abert[oa]|ouverte?|offen|geoffnet)"
 )
-_ONE_IS_OPEN = re.compile(r"[(\[]\W*(1\W*(open|tie)|0\W*close|(open|tie)\W*1|closed?\W*0)", re.I)
+_STATE = re.compile(f"(?!in$|c$|o$)(?:{_OPEN.pattern}|{_CLOSED.pattern})")
+# As in "1 = open, 0 = closed" and "open: 1; closed: 0".
+_LINK = r"\s*(?:(?:is|for|if|means)\b|[-=:>(\s])*"
+_MEANING = r"([^\W\d_]+(?:[ -][^\W\d_]+)*)"
+_CODE_FIRST = re.compile(rf"(?<![\w.])(\d){_LINK}{_MEANING}")
+_CODE_LAST = re.compile(rf"{_MEANING}{_LINK}(\d)(?![\w.])")
 
 
 class States(NamedTuple):
@@ -41,6 +46,26 @@ def word(cell: Cell) -> str:
     text = f"{cell:.15g}" if isinstance(cell, float) else cell
     whole = re.fullmatch(r"(-?\d+)(?:[.,]0+(?:[eE][-+]0+)?)?|(-?[\d.,]+)", text)
     return (whole[1] or whole[2]) if whole else compact(text)
+
+
+def explained(table: Table, column: Column, known: re.Pattern[str]) -> list[Cell]:
+    """Return the cells with each code spelled out, if the title or a legend gives a known word."""
+    cells = table.cells(column)
+    for text in (column.title, *(str(row.at(column.position)) for row in table.legend)):
+        text = re.split(r"[(\[](?=.*[^\W\d_])", text[:200], maxsplit=1)[-1]
+        first, last = _CODE_FIRST.findall(text), [pair[::-1] for pair in _CODE_LAST.findall(text)]
+        codes = {}
+        for code, meaning in first if len(first) >= len(last) else last:
+            spellings = [compact(meaning), *map(compact, meaning.split())]
+            codes[code] = next(filter(known.fullmatch, spellings), "")
+        if any(codes.values()):
+            # Of two states, a legend may explain only one.
+            if known is _STATE and len(told := {c: m for c, m in codes.items() if m}) == 1:
+                ((code, meaning),) = told.items()
+                other = "closed" if _OPEN.fullmatch(meaning) else "open"
+                codes = {"1" if code == "0" else "0": other, code: meaning}
+            return [codes.get(word(cell), cell) or "other" * (cell != "") for cell in cells]
+    return cells
 
 
 def answers(table: Table, column: Column) -> Flags:
@@ -90,7 +115,7 @@ def read_states(table: Table, notes: list[str]) -> States:
 
 
 def _closed(table: Table, column: Column, default: Flags) -> Flags | None:
-    cells = table.cells(column)
+    cells = explained(table, column, _STATE)
     if all(map(is_blank, cells)):
         return None
     words = [word(cell) for cell in cells]
@@ -101,7 +126,7 @@ def _closed(table: Table, column: Column, default: Flags) -> Flags | None:
         ties = np.array([tie and text != "o" for tie, text in zip(is_open, words, strict=True)])
         return default & ~ties if ties.any() else None
 
-    yes_is_closed = column.quantity != "open" and not _ONE_IS_OPEN.search(column.title)
+    yes_is_closed = column.quantity != "open"
     states: list[bool | None] = []
     for row, cell, text, opens in zip(table.rows, cells, words, is_open, strict=True):
         if opens or _CLOSED.fullmatch(text):

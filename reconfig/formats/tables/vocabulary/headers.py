@@ -151,7 +151,7 @@ def _column(title: str, is_branch: bool) -> tuple[str, Unit | None, str] | None:
     # What stands in brackets and is no known unit is a remark, or a unit to be asked for.
     if compact(title) == "bus" and not re.search("[bB]us|BUS", title):
         return ("charging", units.CHARGING["us"], "name") if is_branch else None  # B (µS)
-    whole, bare = title, re.split("[(\\[\uff08]", title)[0]
+    whole, bare = title, re.split("[(\\[\uff08]|\\b\\d ?[=:]", title)[0]
     named = _by_name(compact(whole), vocabulary) or _by_name(compact(bare), vocabulary)
     parts = read_parts(whole, vocabulary) or read_parts(bare, vocabulary)
     # "Resistance (R in ohm)" has a usual name, and a unit that only its parts show.
