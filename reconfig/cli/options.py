@@ -68,6 +68,8 @@ _LOAD_FLAGS: FlagTable = {
     "decimal": (str, "MARK", "Point or comma, where 1,234 could be read either way."),
     "encoding": (str, "NAME", "Code page of a file that is not Unicode, such as cp1250."),
     "columns": (str, "NAMES", "A header for each table, as in 'id,from,to,r,x,status; bus,p,q'."),
+    "ties": (str, "BRANCHES", "A table's open branches, as in '8-21,9-15', '33,34' or 'last 5'."),
+    "bus_table": (str, "FILE", "The second file of a table of branches, with its buses or loads."),
 }
 SOLVE_KEYWORDS = tuple(_SOLVE_FLAGS)
 

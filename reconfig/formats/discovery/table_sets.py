@@ -94,9 +94,13 @@ def _words(path: Path) -> set[str]:
     }
 
 
+def holds_tables(path: Path) -> bool:
+    return suffix(path) in (*TEXT, *OTHER)
+
+
 def with_bus_table(files: list[Path], named: Path, bus_table: str | None) -> list[Path]:
     """Put the file that the option names in place of any bus table that was found."""
-    if bus_table is None or suffix(files[0]) not in (*TEXT, *OTHER):
+    if bus_table is None or not holds_tables(files[0]):
         return files
     given = Path(os.path.expanduser(bus_table))  # noqa: PTH111
     second = next(filter(os.path.isfile, (files[0].parent / given, given)), None)
