@@ -10,6 +10,7 @@ from reconfig.formats.common.notes import COLUMNS_TAKEN
 from reconfig.formats.common.options import LoadOptions, NeedsOptions
 from reconfig.formats.discovery.folders import as_path, case_name, source_files
 from reconfig.formats.discovery.table_sets import with_bus_table
+from reconfig.formats.foreign import foreign_cause
 from reconfig.formats.readers import note_unused, read_files
 
 if TYPE_CHECKING:
@@ -79,13 +80,14 @@ def read_case(
     found = as_path(case) or load_named(text)
     if not isinstance(found, Path):
         return _named(note_unused(found, options), text), []
+    files: list[Path] = []
     try:
         files = with_bus_table(source_files(found), found, options.bus_table)
         net = _named(read_files(files, options), case_name(found, files))
-    except NeedsOptions as error:
-        raise InputError(f"{text}: {error}{error.next_step(text, options)}") from error
     except InputError as error:
-        raise InputError(f"{text}: {error}") from error
+        step = error.next_step(text, options) if isinstance(error, NeedsOptions) else ""
+        cause = None if step else foreign_cause(files[0] if files else found)
+        raise InputError(f"{text}: {cause or error}{step}") from error
     return net, net.pop(COLUMNS_TAKEN, [])
 
 

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 _FORMATS = (
     "The formats read are pandapower JSON and Excel, MATPOWER .m and .mat, bus and branch tables "
-    "in CSV or a workbook, OpenDSS, CGMES and SimBench."
+    "in CSV or a workbook, OpenDSS, CGMES, SimBench and power-grid-model JSON."
 )
 _PICKLE = (
     "A pickle is not read, because loading one runs whatever code it holds. If you trust the "
@@ -42,6 +42,7 @@ _MATLAB_CASE = re.compile(r"^[ \t]*(function\b[^\n=]*=|mpc\.\w+[ \t]*=)", re.MUL
 _STRUCT = re.compile(r"^[^%\n]*?\b(mpc(\.\w+)?|\w+\.baseMVA)[ \t]*=", re.MULTILINE)
 _FIELD_MATRIX = re.compile(r"^[ \t]*mpc\.\w+[ \t]*=[ \t]*\[", re.MULTILINE)
 _ASSIGNED = re.compile(r"^[ \t]*(\w+)[ \t]*=", re.MULTILINE)
+_POWER_GRID_MODEL = re.compile(r'"(u_rated|is_batch)"')
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 _SNIFFED_CHARACTERS = 2**16
 
@@ -70,6 +71,10 @@ def read_files(files: list[Path], options: LoadOptions) -> "pandapowerNet":
         raise InputError("The file is empty. Save or copy it again.")
     if extension not in (".m", ".dss"):
         foreign.refuse_foreign_text(head)
+    if head.startswith("{") and '"_module"' not in head and _POWER_GRID_MODEL.search(text):
+        from reconfig.formats.power_grid_model import read_power_grid_model
+
+        return note_unused(read_power_grid_model(text), options, "encoding")
     if head.startswith("{") or (extension == ".json" and '"_module"' in head):
         from reconfig.formats.pandapower_io.json_text import network_from_json
 

@@ -51,7 +51,6 @@ def test_the_69_bus_feeder_reaches_its_published_optimum():
         ("a.raw", "@!IC,SBASE\n0, 100.0, 35\n0 / END OF SYSTEM-WIDE DATA\n", "PSS/E.*psse2mpc"),
         ("lines.csv", "name,bus0,bus1,x,r,s_nom\na,1,2,1,1,9\n", "PyPSA.*branch table"),
         ("a.nc", b"\x89HDF\r\n\x1a\n" + bytes(99), "PyPSA"),
-        ("a.json", '{"version": "1.0", "data": {"node": [{"u_rated": 1e4}]}}', "power-grid-model"),
         ("a.dat", "data;\nparam: L: R X :=\n1 2 0.1 0.2;\n", "AMPL.*--columns"),
     ],
 )

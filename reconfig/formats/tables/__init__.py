@@ -131,7 +131,7 @@ def _no_table(sheets: list[Sheet]) -> InputError:
         f"No table was found in {listing(sheet.name for sheet in sheets)}, which starts with "
         f"{start!r}. A table needs a header such as 'From, To, R (ohm), X (ohm)' or 'Bus, P (kW), "
         "Q (kvar)', with rows below it. The other formats read are pandapower JSON and Excel, "
-        "MATPOWER, OpenDSS, CGMES and SimBench.",
+        "MATPOWER, OpenDSS, CGMES, SimBench and power-grid-model JSON.",
         is_about_columns=True,
     )
 

@@ -36,7 +36,8 @@ def advised(
 ) -> NeedsOptions:
     """Return `error` with a look at all that the tables lack, so that one more run will do."""
     blocks = table_blocks(sheets)
-    lines = [str(error), *_recognised([] if options.columns else blocks, guess_columns(blocks))]
+    guesses = guess_columns(blocks)
+    lines = [str(error), *_recognised([] if options.columns else blocks, guesses)]
     proposal = _proposal(sheets, options, read)
     if isinstance(proposal.refusal, NeedsOptions) and not (options.bus_table or options.columns):
         tried = {name: _proposal(sheets + own, options, read) for name, own in neighbours().items()}
@@ -48,7 +49,8 @@ def advised(
                 flags=second | proposal.flags,
                 stand_ins=proposal.stand_ins | ({"bus_table": name} if len(fitting) > 1 else {}),
             )
-    flags = proposal.flags
+    # If options are still wanting, no guess of the columns gives a whole network.
+    flags = {} if isinstance(proposal.refusal, NeedsOptions) else proposal.flags
     headers = [read_header(block.titles, kind) for block in blocks for kind in (True, False)]
     known = {column.quantity for header in headers for column in header.columns}
     missing = [name for quantity, name in _REQUIRED.items() if quantity not in known]
@@ -58,7 +60,8 @@ def advised(
         else ["the loads P and Q"]
     )
     missing = [] if options.columns else missing
-    if (missing := missing + [text for name, text in _ASKED.items() if name in flags]) and flags:
+    missing += [text for name, text in _ASKED.items() if name in flags]
+    if missing and any(guess.columns for guess in guesses):
         lines.append(f"Missing: {', '.join(missing)}.")
     if "UNIT" in flags.values():
         lines.append(
@@ -66,8 +69,6 @@ def advised(
         )
     if proposal.reading:
         lines += _outcome(proposal.reading, proposal.stand_ins)
-    elif isinstance(proposal.refusal, NeedsOptions):
-        flags = {}  # No guess of the columns gives a whole network.
     elif flags:
         lines.append(f"With the command below, this is left to mend. {proposal.refusal}")
     order = ["bus_table", "columns", *_ASKED]
