@@ -150,7 +150,7 @@ def _add_three_windings(net: pp.pandapowerNet, trafo: pd.DataFrame) -> None:
 def _add_regulators(net: pp.pandapowerNet, data: Dataset, two: pd.DataFrame) -> None:
     compensation = {"line_drop_compensation_r": 0, "line_drop_compensation_x": 0}
     required = "regulated_object status control_side u_set u_band"
-    table = data.table("transformer_tap_regulator", required, **compensation)
+    table = data.table("transformer_tap_regulator", required, "", **compensation)
     table = table[table.status].assign(trafo=lambda t: t.regulated_object.map(data.ids))
     is_plain = table[list(compensation)].eq(0).all(axis=1)
     is_plain &= table.trafo.isin([*net.trafo.index, *net.trafo3w.index])
