@@ -31,7 +31,7 @@ def switching(comparison: Comparison) -> PageTable:
             texts("Step", steps.index, "step"),
             texts("Action", actions(steps), "whole"),
             *elements(steps, comparison.names),
-            texts("Where", places(comparison, steps)),
+            texts("Where", places(comparison, steps), "place"),
             figures("Dark (kW)", dark_kw, 0),
             figures("Losses (kW)", steps["loss_kw"], digits),
             PageColumn(

@@ -1,14 +1,20 @@
 """The report in headless Chromium."""
 
+import copy
+import re
 import shutil
 
 import pytest
+from pandapower.topology import unsupplied_buses
 
 import reconfig
+from reconfig import studies
 from reconfig.report import write_report
-from tests.report.networks import AWKWARD
+from reconfig.report.drawing import palette
+from tests.report.networks import AWKWARD, two_substations
 
 MAP = ".view.after svg"
+SPOT = re.compile(r"M(-?\d+) (-?\d+)")
 
 
 @pytest.fixture(scope="module")
@@ -26,8 +32,8 @@ def open_report(browser, tmp_path):
     """Opens a result's report. Any request but that for the page, and any error, fails the test."""
     path, requests, errors, contexts = tmp_path / "report.html", [], [], []
 
-    def open_(result, **options):
-        write_report(result, path)
+    def open_(result, outages=None, **options):
+        write_report(result, path, outages=outages)
         contexts.append(browser.new_context(viewport={"width": 1100, "height": 900}, **options))
         page = contexts[-1].new_page()
         page.on("request", lambda request: requests.append(request.url))
@@ -110,12 +116,107 @@ def test_the_wheel_zooms_about_the_pointer_and_dragging_moves(open_report, plan)
     assert view_width(page) < whole
 
 
-def test_a_step_leads_to_its_switch(open_report, plan):
+def painted(page, kind):
+    """Return the colour of the chain's buses that the live map marks as `kind`, by their place."""
+    marks = page.evaluate(
+        """kind => [...document.querySelectorAll(`.view .live .dots.${kind}`)]
+            .filter(path => path.checkVisibility())
+            .map(path => [path.getAttribute("stroke"), path.getAttribute("d")])""",
+        kind,
+    )
+    spots = ((colour, *map(int, spot)) for colour, d in marks for spot in SPOT.findall(d))
+    return {round(9 * x / 1e5): colour for colour, x, y in spots if 9 * -y / 1e5 < 0.75}
+
+
+def test_stepping_shows_the_loop_and_then_who_has_moved(open_report, plan):
+    page, (west, east) = open_report(plan), palette.CELLS[:2]
+    page.click("#step-on")
+    said = page.inner_text("#step-panel")
+    assert "Step 1: close switch 206 (<b>x</b>)" in said and "joins $a_$ and _hidden" in said
+    assert f"Losses {plan.switching.loss_kw[1]:.2f} kW" in said
+    assert page.get_attribute(f"{MAP} .loop", "d").count("M") == 7
+    assert set(painted(page, "bus").values()) == {west}
+
+    page.keyboard.press("ArrowRight")
+    assert "3 buses changed feeder. Nobody is cut off." in page.inner_text("#step-panel")
+    assert painted(page, "bus") == {k: west if k < 4 else east for k in range(1, 7)}
+    assert not page.locator(f"{MAP} .loop").count()
+    assert page.is_disabled("#step-on")
+
+    for _ in range(2):
+        page.keyboard.press("ArrowLeft")
+    assert page.is_checked("#before") and page.is_hidden("#step-panel")
+    page.click("#switching tbody tr >> nth=1")
+    assert page.inner_text("#step-count") == "Step 2 of 2"
+    page.click("label[for=after]")
+    assert not painted(page, "bus")
+
+
+def test_the_dark_buses_at_each_step_are_those_that_pandapower_finds(open_report, faulted):
+    page, net = open_report(faulted), copy.deepcopy(faulted.net_before)
+    for step in faulted.switching.itertuples():
+        net.switch.loc[step.id, "closed"] = step.action == "close"
+        page.click("#step-on")
+        assert {100 + k for k in painted(page, "dark")} == unsupplied_buses(net)
+    assert "Without supply: 1 bus." in page.inner_text("#step-panel")
+
+
+def test_an_outage_shows_its_dark_zone_and_its_restoring_steps(open_report, plan):
+    net = two_substations()
+    ranked = studies.outages(net, lines=[47], transformers=True, objective="operations", jobs=1)
+    page = open_report(plan, ranked)
+    page.click("#outages tr:has-text('Line 47')")
+    assert "Outage of line 47 (Süd). 1.50 MW is interrupted" in page.inner_text("#step-panel")
+    assert set(painted(page, "dark")) == {4, 5, 6}
+    page.keyboard.press("ArrowRight")
+    assert "close switch 206" in page.inner_text("#step-panel")
+    assert "Supply is back at 3 buses." in page.inner_text("#step-panel")
+    assert not painted(page, "dark")
+
+    page.click("#outages tr:has-text('Three-winding')")
+    assert "Without supply: 3 buses." in page.inner_text("#step-panel")
+
+
+def test_an_element_is_found_by_its_name(open_report, plan):
     page = open_report(plan)
     whole = view_width(page)
-    page.click("#switching a >> nth=1")
-    assert view_width(page) < whole
-    assert "Step 2: open" in page.inner_text("#step-panel")
+    page.fill("#find", "SÜD")
+    assert page.locator("#found button").all_text_contents() == [
+        "Switch 203 (Süd)",
+        "Switch 303 (Süd)",
+        "Bus 104 (Süd)",
+        "Line 47 (Süd)",
+    ]
+    page.fill("#find", "tert")
+    page.keyboard.press("Enter")
+    assert page.locator("#tooltip div").all_text_contents()[:2] == [
+        "Bus 30, substation",
+        "Tertiary",
+    ]
+    ring = page.locator(f"{MAP} .sought .ring").bounding_box()
+    middle = ring["x"] + ring["width"] / 2, ring["y"] + ring["height"] / 2
+    assert view_width(page) < whole and middle == pytest.approx(on_screen(page, 8, 2), abs=3)
+    page.fill("#find", "nowhere")
+    assert page.inner_text("#found") == "Nothing has this name."
+
+
+def test_colours_follow_the_voltage_of_the_state_that_is_shown(open_report, plan):
+    page = open_report(plan)
+    page.select_option("#colouring", "voltage")
+    page.click("label[for=before]")  # one feeder, which falls from bus to bus
+    strength = [palette.RAMP.index(painted(page, "bus")[k]) for k in range(1, 7)]
+    assert strength == sorted(strength) and strength[0] < strength[-1]
+    assert "Voltage (pu): below" in " ".join(page.inner_text("#live-colours").split())
+    page.click("#step-on")
+    assert "known only before and after" in page.inner_text("#live-colours")
+
+
+def test_the_order_prints_alone(open_report, plan):
+    page = open_report(plan)
+    page.evaluate("window.print = () => {}")
+    page.click("#print-order")
+    page.emulate_media(media="print")
+    assert page.is_visible("#order") and page.is_hidden("#map") and page.is_hidden("header")
 
 
 def test_both_states_show_without_scripts_and_print_together(open_report, plan):

@@ -19,6 +19,7 @@ from reconfig.report.drawing.geometry import place
 from reconfig.report.drawing.labels import Label, arrange
 from reconfig.report.drawing.layout import MOST_BY_STRESS, lay_out
 from reconfig.report.drawing.scene import Map
+from reconfig.report.drawing.shades import shades
 from reconfig.report.drawing.states import Comparison
 from tests.report.networks import CABLE, two_substations
 
@@ -152,6 +153,24 @@ def test_neighbouring_cells_differ_in_colour():
     pairs = np.hstack([[grid[:-1].flat, grid[1:].flat], [grid[:, :-1].flat, grid[:, 1:].flat]])
     colour = palette.spread_colours(100, pairs.T)
     assert (colour[pairs[0]] != colour[pairs[1]]).all()
+
+
+def test_every_colour_of_the_network_has_a_contrast_of_three_with_the_paper():
+    for colour in (*palette.CELLS, *palette.RAMP, palette.OPEN, palette.AS_FOUND, palette.ALERT):
+        linear = [((int(colour[k : k + 2], 16) / 255 + 0.055) / 1.055) ** 2.4 for k in (1, 3, 5)]
+        assert 1.05 / (np.dot([0.2126, 0.7152, 0.0722], linear) + 0.05) >= 3, colour
+
+
+@given(st.lists(st.floats(-1e3, 1e3).map(lambda x: round(x, 4)), min_size=1), st.booleans())
+def test_a_figure_has_the_colour_of_the_class_that_the_legend_gives_it(values, falling):
+    found = shades("", np.array([*values, np.nan]), falling=falling)
+    text_of = {colour: text for text, colour in found.legend}
+    assert len(text_of) == len(found.legend) and found.places[-1] == -1
+    for value, place in zip(values, found.places, strict=False):
+        words = text_of[palette.RAMP[place]].replace(",", "").replace("\N{MINUS SIGN}", "-").split()
+        if len(words) > 1:
+            assert words[0] == "below" or value >= float(words[0]) - 1e-9
+            assert words[-1] == "above" or value <= float(words[-1]) + 1e-9
 
 
 def test_a_crowded_label_waits_for_a_zoom():

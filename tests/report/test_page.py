@@ -11,6 +11,10 @@ import pytest
 import reconfig
 from reconfig import studies
 from reconfig.report import report_html, write_report
+from reconfig.report.answer import Answer, Section, Shading, table_of
+from reconfig.report.columns import texts
+from reconfig.report.drawing import palette
+from reconfig.report.page import render
 from tests.report.networks import AWKWARD, CABLE, Page, two_substations
 
 
@@ -178,13 +182,56 @@ def test_the_tradeoff_section_names_the_knee(plan, curve):
     assert report.column("tradeoff", "Limits") == ["Not met", "Met", "Met", "Met"]
 
 
-def test_the_outage_section(plan):
-    ranked = studies.outages(two_substations(), lines=[50, 47, 77], jobs=1)
+@pytest.fixture(scope="module")
+def ranked():
+    return studies.outages(two_substations(), lines=[50, 47, 77], jobs=1)
+
+
+def test_the_outage_section(plan, ranked):
+    ranked = ranked.copy()
     ranked.loc[47, ["status", "feasible", "error"]] = "failed", False, "<i>lost</i>"
     report = page(plan, outages=ranked)
     assert report.column("outages", "Element") == [f"Line {line}" for line in ranked.index]
     assert "<i>lost</i>" in report.column("outages", "Error")
     assert "In 1 outage, the study failed." in report.text("outages")
+
+
+def test_an_outage_study_leads_with_the_load_that_stays_dark(plan, ranked):
+    header = page(plan, outages=ranked).text("header")
+    assert (
+        "3 substations 1 of 3 outages leaves load dark. The worst is that of line 77, with 1.00 MW."
+        in header
+    )
+    assert "Losses saved" not in header
+
+
+def test_the_outages_of_another_network_are_refused(baran, ranked):
+    with pytest.raises(reconfig.InputError, match=r"line 47, .* which the result's network lacks"):
+        report_html(baran, outages=ranked)
+
+
+def test_a_study_hands_in_its_answer_its_marks_and_its_shading(plan):
+    section = Section("units", "Units", "Two.", table_of(texts("Size", ["<b>"])))
+    shading = Shading(pd.Series({101: 1.0, 102: 2.5, 106: 4.0}), "Capacity (MW)")
+    answer = Answer("Siting", "Here.", [], [section], ["Mind."], {"bus": {102: "2 MW"}}, shading)
+    report = Page(render(plan, None, answer=answer))
+    assert report.sections[:4] == ["header", "units", "map", "switching"]
+    assert "Siting for 12 buses, 8 lines and 3 substations Here." in report.text("header")
+    assert report.rows["units"] == [["Size"], ["<b>"]] and "Mind." in report.text("notes")
+    assert "2 MW" in report.text("map") and "Capacity (MW): below 2 2 to 3 3" in report.text("map")
+    strokes = {own.get("stroke") for _, own in report.tags if own.get("class") == "dots bus"}
+    assert {palette.RAMP[0], palette.RAMP[-1], palette.OPEN} <= strokes
+
+
+def test_the_order_has_every_step_and_blanks_to_fill_in(plan):
+    many = pd.concat([plan.switching] * 1001).set_axis(range(1, 2003))
+    report = page(dataclasses.replace(plan, switching=many))
+    assert len(report.rows["order"]) == 2003
+    assert report.column("order", "Device")[0] == "<b>x</b> (Switch 206)"
+    assert report.column("order", "Action")[:2] == ["Close", "Open"]
+    assert "parallels" in report.column("order", "Warnings")[0]
+    assert {*report.column("order", "Time"), *report.column("order", "Initials")} == {""}
+    assert "Approved by" in report.text("order")
 
 
 def test_a_table_that_is_cut_says_so(too_low):

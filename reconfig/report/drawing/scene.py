@@ -185,7 +185,9 @@ class Map:
         dead, had_supply = closed & ~upstream & ~fed, self.comparison.before.substation >= 0
         dark = dead & had_supply[topology.tail]
         return [
-            stroke("violation", palette.ALERT, 13, overloaded),
+            stroke("violation", palette.ALERT, 13, overloaded)._replace(
+                shrink=_shrink(int(overloaded.sum()), 30, self.thin)
+            ),
             stroke("shadow", palette.SHADOW, 12, dark),
             stroke("tie", palette.SHADOW if self._is_tiled else palette.OPEN, 1.2, ~closed),
             stroke("dead", palette.OPEN, 2, dead & ~dark),
@@ -226,10 +228,11 @@ class Map:
         dot = thin if len(buses) <= 4 * _ROOM["bus"] else 0.15
         substations = buses[comparison.substation_bus]
         few = _shrink(len(substations), _ROOM["substation"], 0.2)
+        outside = buses[_rows(state, "bus")]
         dark = ~fed & (comparison.before.substation >= 0)
         unrestored, named = self.places(self.findings.unrestored), self.places(self.findings.labels)
         return [
-            Marks("violation", palette.ALERT, 18, thin, buses[_rows(state, "bus")]),
+            Marks("violation", palette.ALERT, 18, _shrink(len(outside), 30, thin), outside),
             Marks("shadow", palette.SHADOW, 16, thin, buses[dark]),
             Marks("dead", palette.OPEN, 5, dot, buses[~fed & ~comparison.transmission & ~dark]),
             Marks("dark", palette.DARK, 7, thin, buses[dark]),

@@ -27,7 +27,7 @@ def shades(caption: str, values: Floats, *, falling: bool = False) -> Shades:
     bounds = ticks(low, high, most=most - 1) if high - low > 1e-9 * abs(high) else []
     bounds = [(value, text) for value, text in bounds if value > low][: most - 1]
     texts = [text for _, text in bounds]
-    classes = [f"{known[0]:.4g}"]
+    classes = [f"{low:.4g}"]
     if texts:
         between = (f"{start} to {end}" for start, end in pairwise(texts))
         classes = [f"below {texts[0]}", *between, f"{texts[-1]} and above"]
