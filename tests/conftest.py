@@ -5,6 +5,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests import shortcuts
+
+shortcuts.install()
 settings.register_profile(
     "seeded",
     derandomize=True,
