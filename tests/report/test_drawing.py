@@ -166,8 +166,8 @@ def test_a_figure_has_the_colour_of_the_class_that_the_legend_gives_it(values, f
     found = shades("", np.array([*values, np.nan]), falling=falling)
     text_of = {colour: text for text, colour in found.legend}
     assert len(text_of) == len(found.legend) and found.places[-1] == -1
-    for value, place in zip(values, found.places, strict=False):
-        words = text_of[palette.RAMP[place]].replace(",", "").replace("\N{MINUS SIGN}", "-").split()
+    for value, at in zip(values, found.places, strict=False):
+        words = text_of[palette.RAMP[at]].replace(",", "").replace("\N{MINUS SIGN}", "-").split()
         if len(words) > 1:
             assert words[0] == "below" or value >= float(words[0]) - 1e-9
             assert words[-1] == "above" or value <= float(words[-1]) + 1e-9
