@@ -25,15 +25,9 @@ _TIME_TITLES = ("", "time", "timestamp", "date", "datetime", "step", "hour", "in
 _REMARK_TITLES = ("remark", "remarks", "comment", "comments", "note", "notes")
 _SUMMARY_LABEL = r"(?i)(?:grand |sub)?totals?\b|sum\b|mean\b|average\b|m(?:in|ax)(?:imum)?\b"
 _TITLE = re.compile(
-    r"(load|sgen|gen|storage)[ ._:/]+"
-    r"(?:(\d+)[ ._:/]+(p_mw|p_kw|q_mvar|q_kvar)|(?:(\d+)[ ._:/]+)?factor)"
+    r"((?:asymmetric_)?(?:load|sgen)|gen|storage)[ ._:/]+"
+    r"(?:(\d+)[ ._:/]+(p_(?:[abc]_)?[mk]w|q_(?:[abc]_)?[mk]var)|(?:(\d+)[ ._:/]+)?factor)"
 )
-_UNITS = {
-    "p_mw": ("p_mw", 1),
-    "p_kw": ("p_mw", 1e-3),
-    "q_mvar": ("q_mvar", 1),
-    "q_kvar": ("q_mvar", 1e-3),
-}
 _FORM = "Title the columns time, load.3.p_mw, load.3.q_kvar, load.3.factor, sgen.factor and so on."
 
 
@@ -166,24 +160,34 @@ def _assemble(
 ) -> "Profiles":
     import pandas as pd
 
+    from reconfig.grid.model.profiles import power_columns
+
     meanings = Counter(
-        f"{m[1]}.{m[2] or m[4] or 'all'}.{_UNITS[m[3]][0] if m[3] else 'factor'}"
+        f"{m[1]}.{m[2] or m[4] or 'all'}.{(m[3] or 'factor').replace('k', 'm')}"
         for m, _ in columns.values()
     )
     if repeated := [meaning for meaning, count in meanings.items() if count > 1]:
         raise InputError(f"The profile {listing(repeated)} appears twice. Keep one column.")
     series: dict[tuple[str, str], dict[int, pd.Series]] = {}
     # The most specific column wins: a table's factor, then an element's, then absolute values.
-    for match, values in sorted(columns.values(), key=lambda c: (bool(c[0][2]), bool(c[0][4]))):
+    for match, values in sorted(
+        columns.values(), key=lambda c: (bool(c[0][2]), bool(c[0][4]), "asymmetric" in c[0][1])
+    ):
         element, id_, unit = match[1], match[2] or match[4], match[3]
         if id_ and int(id_) not in net[element].index:
             raise InputError(f"Column {match[0]!r} names no {element} of the network. Use its id.")
         if unit:
-            quantity, scale = _UNITS[unit]
+            if (quantity := unit.replace("k", "m")) not in power_columns(element):
+                known = listing(power_columns(element))
+                raise InputError(
+                    f"Column {match[0]!r} is no power of {element}, which has {known}."
+                )
+            scale = 1e-3 if "k" in unit else 1
             series.setdefault((element, quantity), {})[int(id_)] = values * scale
             continue
-        for quantity in ("p_mw",) if element == "gen" else ("p_mw", "q_mvar"):
-            own = net[element][quantity]
-            for key, nominal in (own.loc[[int(id_)]] if id_ else own).fillna(0).items():
-                series.setdefault((element, quantity), {})[key] = values * nominal
+        for table in (element,) if id_ else (element, f"asymmetric_{element}"):
+            for quantity in power_columns(table):
+                own = net[table][quantity]
+                for key, nominal in (own.loc[[int(id_)]] if id_ else own).fillna(0).items():
+                    series.setdefault((table, quantity), {})[key] = values * nominal
     return {key: pd.DataFrame(table) for key, table in series.items()}

@@ -12,6 +12,9 @@ from reconfig.grid.network.tables import bus_positions, filled, flags, numbers
 from reconfig.grid.network.topology import SIDES
 from reconfig.judges.verdict import Verdict
 
+THREE_WIRE = "Bus {} has no neutral, so voltage limits hold between its phases."
+_PAIRS = ("vm_ab_pu", "vm_bc_pu", "vm_ca_pu")
+
 
 def results(net: pandapowerNet, table: str, column: str) -> Floats:
     """Return a column of power-flow results in the order of the table's rows."""
@@ -31,7 +34,9 @@ def without_results(net: pandapowerNet) -> pandapowerNet:
     return view
 
 
-def phase_table(net: pandapowerNet, by_phase: Phasors) -> tuple[pd.DataFrame, pd.DataFrame]:
+def phase_table(
+    net: pandapowerNet, by_phase: Phasors, between_pu: Floats
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return res_bus_3ph for voltages as buses x 3, and res_bus with the mean of each bus's."""
     vm, degree = np.abs(by_phase), np.angle(by_phase, deg=True)
     columns: dict[str, Floats] = {}
@@ -41,6 +46,9 @@ def phase_table(net: pandapowerNet, by_phase: Phasors) -> tuple[pd.DataFrame, pd
     sequences = np.abs([by_phase @ turns, by_phase @ turns.conj()])
     # A bus whose phases are numbered the other way round is no less balanced for it.
     columns["unbalance_percent"] = 100 * sequences.min(axis=0) / sequences.max(axis=0)
+    if (three_wire := np.isfinite(between_pu)).any():
+        columns |= (between := between_phases(by_phase, between_pu))
+        vm = np.where(three_wire[:, None], np.transpose(list(between.values())), vm)
     mean = {
         "vm_pu": pd.DataFrame(vm).mean(axis=1).to_numpy(),
         "va_degree": pd.DataFrame(np.angle(by_phase * turns, deg=True)).bfill(axis=1)[0].to_numpy(),
@@ -48,12 +56,21 @@ def phase_table(net: pandapowerNet, by_phase: Phasors) -> tuple[pd.DataFrame, pd
     return pd.DataFrame(columns, net.bus.index), pd.DataFrame(mean, net.bus.index)
 
 
+def between_phases(by_phase: Phasors, between_pu: Floats) -> dict[str, Floats]:
+    """Return further columns of res_bus_3ph, for the buses that have a nominal `between_pu`."""
+    vm = np.abs(by_phase - np.roll(by_phase, -1, axis=1)).T / between_pu
+    return dict(zip(_PAIRS, vm, strict=True))
+
+
 def phase_results(net: pandapowerNet) -> Floats | None:
-    """Return by bus the voltages of its three phases and its unbalance, if it was solved so."""
+    """Return by bus the three voltages that limits apply to, and its unbalance, if solved so."""
     if not (net.converged and len(net.get("res_bus_3ph", ()))):
         return None
-    columns = ["vm_a_pu", "vm_b_pu", "vm_c_pu", "unbalance_percent"]
-    return net.res_bus_3ph.reindex(net.bus.index, columns=columns).to_numpy(float).T
+    columns = ["vm_a_pu", "vm_b_pu", "vm_c_pu", "unbalance_percent", *_PAIRS]
+    values = net.res_bus_3ph.reindex(net.bus.index, columns=columns).to_numpy(float, copy=True).T
+    three_wire = np.isfinite(values[4:]).any(axis=0)
+    values[:3, three_wire] = values[4:, three_wire]
+    return values[:4]
 
 
 def read_figures(net: pandapowerNet) -> Figures:

@@ -77,6 +77,8 @@ class Phases(NamedTuple):
     first: Ints  # node `k` has the conductors `first[k]:first[k + 1]`
     phase: Ints  # by conductor: the one that feeds it, or -1 for a neutral or a dead one
     needed: Flags  # one that is not may be left dead
+    against: Ints  # by conductor: the one against which limits gauge it, or -1 for ground
+    nominal: Floats  # of that voltage
     injected: Phasors  # by sources, whose admittances are ports
     guess: Phasors
     is_line: Flags  # by branch

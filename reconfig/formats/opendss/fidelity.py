@@ -16,6 +16,16 @@ from reconfig.grid.network.topology import parts_by_name
 _AGREEMENT = 2e-4
 
 
+def is_as_scripted(net: pandapowerNet, loss_kw: float) -> bool:
+    """Tell whether a circuit built from `net`, which loses so much, is the script's own."""
+    description = stored.description_of(net)
+    return not description.flaw and _agrees(loss_kw, description.loss_kw or np.nan)
+
+
+def _agrees(loss_kw: float, expected_kw: float) -> bool:
+    return abs(loss_kw - expected_kw) <= _AGREEMENT * abs(expected_kw) + 1e-5
+
+
 def must_hold_generation(net: pandapowerNet) -> bool:
     """Tell whether only constant generation gives the script's losses. Refuse if nothing does."""
     stored.description_of(net)
@@ -69,7 +79,7 @@ def _difference(description: Description) -> str:
         dss.Text.Commands([f'Open "{name}" {terminal}' for name, terminal in _open(description)])
         solved = engine.solve(dss, description.tolerance)
         loss_kw = dss.Circuit.Losses()[0] / 1e3 if solved else np.nan
-    if abs(loss_kw - expected_kw) <= _AGREEMENT * abs(expected_kw) + 1e-5:
+    if _agrees(loss_kw, expected_kw):
         return ""
     again = f"loses {loss_kw:,.3f} kW" if solved else "does not converge"
     return f"the script loses {expected_kw:,.3f} kW, and the circuit as read {again}"

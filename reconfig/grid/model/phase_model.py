@@ -41,7 +41,9 @@ class Consumers(NamedTuple):
     far: Ints
     power: Phasors
     response: Floats
-    table: np.ndarray  # with `id`, the row whose power it takes a `share` of
+    table: (
+        np.ndarray
+    )  # with `id`, the row whose power it takes a `share` of; "table.a" for a phase's
     id: Ints
     share: Floats
 
@@ -56,6 +58,7 @@ class PhaseNetwork(NamedTuple):
     injected: Phasors
     blocks: list[Blocks]
     consumers: Consumers
+    between_pu: Floats  # nominal between its node's phases, if limits hold there; or else NaN
     complete: bool = True  # nothing is known that the simulator would model otherwise
 
 
@@ -90,12 +93,26 @@ def build_phases(network: PhaseNetwork, converted: Converted) -> Phases:
         group_starts(node, graph.node_count),
         network.phase[order],
         network.needed[order],
+        *_gauges(node, network.between_pu[order], network.phase[order]),
         network.injected[order],
         network.voltage[order],
         is_line,
         Ports(conductor, end, state, counted, scale, shunt, *entries),
         Draws(near, far, wire_end[len(column) :], np.ascontiguousarray(consumers.response)),
     )
+
+
+def _gauges(node: Ints, between_pu: Floats, phase: Ints) -> tuple[Ints, Floats]:
+    """Return `Phases.against` and `nominal`: on three wires each is gauged against the next."""
+    against, own = (
+        np.full(len(node), GROUND),
+        np.flatnonzero(np.isfinite(between_pu) & (phase >= 0)),
+    )
+    first, count = np.unique(node[own], return_index=True, return_counts=True)[1:]
+    following = np.arange(1, len(own) + 1)
+    following[first + count - 1] = first
+    against[own] = np.where(own[following] == own, GROUND, own[following])
+    return against, np.where(against == GROUND, 1.0, between_pu)
 
 
 def _wires(own: Ints, other: Ints, count: int) -> tuple[Graph, Ints]:

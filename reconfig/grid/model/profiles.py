@@ -27,6 +27,12 @@ _DEMAND_PER_UNIT = {
     ("sgen", "q_mvar"): -1j,
     ("gen", "p_mw"): -1,
 }
+_DEMAND_PER_UNIT |= {
+    (f"asymmetric_{table}", column.replace("_", f"_{phase}_")): per_unit
+    for (table, column), per_unit in _DEMAND_PER_UNIT.items()
+    for phase in "abc"
+    if table in ("load", "sgen")
+}
 # The columns that add up to what each kind of consumer draws.
 _CONSUMERS = {
     "load": ("p_mw",),
@@ -35,6 +41,11 @@ _CONSUMERS = {
     "ward": ("ps_mw", "pz_mw"),
     "xward": ("ps_mw", "pz_mw"),
 }
+
+
+def power_columns(element: str) -> list[str]:
+    """List the columns of a table that can have a profile."""
+    return [column for table, column in _DEMAND_PER_UNIT if table == element]
 
 
 def checked_profiles(net: pandapowerNet, profiles: object) -> Profiles:
@@ -90,7 +101,8 @@ def demand_series(net: pandapowerNet, model: Model, profiles: Profiles) -> Serie
         factor = np.where(active, rows["scaling"].to_numpy(float) * per_unit, 0)
         place, row = converted.bus_node[buses], np.arange(len(rows))
         if (consumers := model.consumers) is not None:
-            of_row = np.where(consumers.table == element, rows.index.get_indexer(consumers.id), -1)
+            own = f"{element}.{column[2]}" if element.startswith("asymmetric") else element
+            of_row = np.where(consumers.table == own, rows.index.get_indexer(consumers.id), -1)
             draws = np.flatnonzero(of_row >= 0)
             place, row = (
                 np.append(place, len(converted.demand) + draws),
@@ -139,9 +151,12 @@ def consumption_by_priority_mw(net: pandapowerNet, profiles: Profiles | None) ->
 
 
 def own_consumption_mw(name: str, table: pd.DataFrame, profiles: Profiles | None) -> Floats:
-    p_mw = pd.Series(sum(numbers(table, column) for column in _CONSUMERS[name]), table.index)
-    if profiles and (name, "p_mw") in profiles:
-        p_mw.update(profiles[name, "p_mw"].mean())
+    p_mw = np.zeros(len(table))
+    for column in _CONSUMERS[name]:
+        own = pd.Series(numbers(table, column), table.index, copy=True)
+        if profiles and (name, column) in profiles:
+            own.update(profiles[name, column].mean())
+        p_mw += own.to_numpy()
     if name == "motor":
         p_mw *= numbers(table, "loading_percent") / numbers(table, "efficiency_percent")
     return np.where(flags(table), p_mw * numbers(table, "scaling", 1.0), 0).clip(0)

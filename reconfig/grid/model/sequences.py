@@ -17,7 +17,7 @@ _STIFFNESS = 1e7  # of a source's positive sequence, in multiples of the load
 _RESPONSE = (0.2, 0.3, 3.0, *2 * CONSTANT_POWER)
 
 
-def phase_network(net: pandapowerNet, model: Model) -> PhaseNetwork:
+def phase_network(net: pandapowerNet, model: Model, between_pu: Floats) -> PhaseNetwork:
     converted, circuit = model.converted, model.converted.circuit
     graph, count = circuit.graph, circuit.graph.node_count
     branch, shunt = sequence_admittances(net, model.operable)
@@ -37,6 +37,8 @@ def phase_network(net: pandapowerNet, model: Model) -> PhaseNetwork:
         at = np.flatnonzero(converted.conducting & (is_line == are_lines))
         chosen = conductors[at], matrices[at], circuit.counted[at], ratings[at]
         blocks.append(Blocks(at, *chosen, are_lines))
+    by_node = np.full(count, np.nan)
+    by_node[converted.bus_node] = between_pu
     return PhaseNetwork(
         np.repeat(np.arange(count), 3),
         np.tile(np.arange(3), count),
@@ -45,6 +47,7 @@ def phase_network(net: pandapowerNet, model: Model) -> PhaseNetwork:
         np.outer(stiff * circuit.setpoint, _TO_PHASES[1]).ravel(),
         blocks,
         _consumers(net, model),
+        by_node.repeat(3),
         complete=not circuit.rated_by_power.any(),
     )
 
@@ -73,8 +76,11 @@ def _consumers(net: pandapowerNet, model: Model) -> Consumers:
         near, far = first + np.arange(3), np.where(delta, first + np.roll(np.arange(3), -1), GROUND)
         power = _powers_mva(net, name)[rows] / converted.base_mva
         ids = np.repeat(table.index.to_numpy(np.int64)[rows], 3)
-        parts.append((near.ravel(), far.ravel(), power.ravel(), np.full(len(ids), name), ids))
-    near, far, power, tables, ids = map(np.concatenate, zip(*parts, strict=True))
+        by_phase = name.startswith("asymmetric")
+        tables = np.tile([f"{name}.{phase}" if by_phase else name for phase in "abc"], len(rows))
+        shares = np.full(len(ids), 1.0 if by_phase else 1 / 3)
+        parts.append((near.ravel(), far.ravel(), power.ravel(), tables, ids, shares))
+    near, far, power, tables, ids, shares = map(np.concatenate, zip(*parts, strict=True))
     rated: Floats = np.where(far == GROUND, 1.0, 3**0.5)
     response = np.column_stack([rated, np.tile(_RESPONSE, (len(rated), 1))])
-    return Consumers(near, far, power, response, tables, ids, np.full(len(ids), 1 / 3))
+    return Consumers(near, far, power, response, tables, ids, shares)

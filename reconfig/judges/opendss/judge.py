@@ -2,18 +2,19 @@
 
 import copy
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from pandapower import pandapowerNet
 
-from reconfig.arrays import Flags, Phasors
+from reconfig.arrays import Flags
 from reconfig.errors import listing
 from reconfig.formats.opendss import edits, plan, stored
 from reconfig.formats.opendss.conductors import read_wiring
 from reconfig.formats.opendss.engine import phasors
-from reconfig.formats.opendss.fidelity import must_hold_generation
+from reconfig.formats.opendss.fidelity import is_as_scripted, must_hold_generation
 from reconfig.grid.model.phase_model import PhaseNetwork
 from reconfig.grid.model.profiles import Profiles
 from reconfig.grid.model.task import Model
@@ -22,14 +23,15 @@ from reconfig.grid.network.phases import Wiring, live_phases, needed_phases, tra
 from reconfig.grid.network.tables import bus_positions, flags
 from reconfig.grid.network.topology import SIDES, read_topology
 from reconfig.grid.switchgear.operable import Change, with_changes
+from reconfig.judges.credibility import vetted
+from reconfig.judges.opendss.earthing import between_phases_pu
 from reconfig.judges.opendss.matrices import Matrices, phase_network, read_matrices
 from reconfig.judges.opendss.results import ResultMap, fill_results, read_layout
 from reconfig.judges.opendss.service import Service
 from reconfig.judges.opendss.simulation import FIXED, RUN, Positions, Simulation
-from reconfig.judges.readings import no_verdict
+from reconfig.judges.readings import no_verdict, without_results
 from reconfig.judges.verdict import Verdict
 
-_DARK_PU = 0.1  # as behind a relay that has tripped
 _HELD = "Generators, PV systems and storage are held at their solved power."
 _HALF_FED = (
     "Bus {} lacks a phase or its neutral and counts as without supply, but it is still connected "
@@ -39,6 +41,13 @@ _HUNTING = (
     "The circuit's controls never come to rest as found, so taps and capacitors are held where the "
     "script leaves them."
 )
+
+
+class _Switching(NamedTuple):
+    live: Flags  # bus rows x 3: the phases that have a path to a source
+    reached: Flags  # by bus row
+    ends: Flags  # lines x 2: where they are open
+    idle: set[str]  # the other elements that are cut off
 
 
 class OpenDSSJudge:
@@ -57,33 +66,55 @@ class OpenDSSJudge:
         wiring: Wiring | None = None,
     ) -> None:
         self._net, self._transmission, self._profiles = net, transmission, profiles or {}
-        varying = {(t, id_) for (t, _), table in self._profiles.items() for id_ in table.columns}
-        self._held = must_hold_generation(net)
-        description, self._loads = edits.edited(net, varying, self._held)
-        self._varying = sorted(varying & self._loads.keys())
         self._topology = read_topology(net)
         self._wiring = read_wiring(net, self._topology) if wiring is None else wiring
         self._phase = traced_phases(self._topology, self._wiring)
         self._needed = needed_phases(self._topology, self._wiring, self._phase)
+        self._start(hold_generation=False)
+        # The script's own losses spare building the circuit once more, to see that it is whole.
+        if not is_as_scripted(net, self._as_found_kw) and must_hold_generation(net):
+            self._start(hold_generation=True)
+            self._notes += (_HELD,)
+        self.controls = FIXED if controls == RUN and _HUNTING in self._notes else controls
+        simulation, found = self.simulation, self._latest[frozenset()]
+        self._layout: ResultMap = read_layout(simulation, net)
+        between_pu = between_phases_pu(net, simulation.description, self._topology, self._bus_row)
+        self._service = Service(simulation, self._layout, self._bus_row, found.live, between_pu)
+        self._notes += (*self._service.notes(), *self._notes_on_script(found))
+
+    def _start(self, hold_generation: bool) -> None:
+        """Build the circuit, and let its controls settle as found."""
+        varying = {(t, id_) for (t, _), table in self._profiles.items() for id_ in table.columns}
+        description, self._loads = edits.edited(self._net, varying, hold_generation)
+        self._varying = sorted(varying & self._loads.keys())
         self._scripted = plan.scripted_ends(description)
         self.simulation = simulation = Simulation(description, description.rows.get("line", []))
-        by_id = np.argsort(net.bus.index.to_numpy()).tolist()
-        self._bus_row = bus_row = dict(zip(description.rows["bus"], by_id, strict=True))
+        by_id = np.argsort(self._net.bus.index.to_numpy()).tolist()
+        self._bus_row = dict(zip(description.rows["bus"], by_id, strict=True))
         self._generation = {
-            element.full_name: bus_row[element.terminals()[0][0]]
+            element.full_name: self._bus_row[element.terminals()[0][0]]
             for element in description.elements.values()
             if element.kind in (*stored.GENERATION, "isource") and not element.opened
         }
-        self.controls: str | Positions = RUN
+        self._latest: dict[frozenset[Change], _Switching] = {}
         self._notes: tuple[str, ...] = ()
-        if self._solve([], None) is not None:
+        self._as_found_kw = np.nan
+        if self._solve([], None, RUN):
             simulation.as_found = simulation.settings()
-        elif self._solve([], None, FIXED) is not None or self._solves_without_controls():
-            controls, self._notes = FIXED if controls == RUN else controls, (_HUNTING,)
-        self.controls = controls
-        self._layout: ResultMap = read_layout(simulation, net)
-        self._service = Service(simulation, self._layout, bus_row)
-        self._notes += tuple(self._service.notes(live_phases(self._topology, self._wiring)))
+            self._as_found_kw = simulation.dss.Circuit.Losses()[0] / 1e3
+        elif self._solve([], None, FIXED) or self._solves_without_controls():
+            self._notes = (_HUNTING,)
+
+    def _notes_on_script(self, found: _Switching) -> Iterator[str]:
+        """Say why the losses as found are not the script's, where they are not."""
+        description = self.simulation.description
+        if description.loss_kw is None or is_as_scripted(self._net, self._as_found_kw):
+            return
+        own = f"The script alone loses {description.loss_kw:,.3f} kW"
+        if self.simulation.has_delays:
+            yield f"{own}, before its controls' delays run out. Here they come to rest."
+        if found.idle:
+            yield f"{own}, with {listing(sorted(found.idle))} in an island, which is off here."
 
     def _solves_without_controls(self) -> bool:
         acted, self.simulation.others_act = self.simulation.others_act, False
@@ -92,13 +123,14 @@ class OpenDSSJudge:
         return solved
 
     def verdict(self, changes: Collection[Change], step: int | None = None) -> Verdict:
-        live = self._solve(changes, step)
-        return no_verdict(self._net) if live is None else self._read(live)
+        state = self._solve(changes, step)
+        verdict = self._read(state) if state else no_verdict(self._net)
+        return vetted(verdict, self._net, self._profiles, step)
 
     def solved(self, changes: Collection[Change]) -> pandapowerNet:
-        view, live = with_changes(self._net, changes), self._solve(changes, None)
-        if live is None:
-            return fill_results(view, None, self._layout, no_verdict(self._net), None)
+        view, state = with_changes(self._net, changes), self._solve(changes, None)
+        if not state:
+            return without_results(view)
         simulation = self.simulation
         settled = {
             name: [simulation.taps[name].winding if name in simulation.taps else 0, setting]
@@ -109,7 +141,8 @@ class OpenDSSJudge:
         view[plan.STOPPED] = json.dumps(
             simulation.controls_of(settled) if self.controls != RUN else simulation.stopped
         )
-        return fill_results(view, simulation, self._layout, self._read(live), self._by_phase(live))
+        voltage, between_pu = self._service.voltages(*state[:2]), self._service.between_pu
+        return fill_results(view, simulation, self._layout, self._read(state), voltage, between_pu)
 
     def _is_run(self, capacitor: str) -> bool:
         elements = self.simulation.description.elements.values()
@@ -118,7 +151,7 @@ class OpenDSSJudge:
 
     def positions(self, changes: Collection[Change]) -> Positions:
         """Return where the regulators and capacitors settle in a state, or else as found."""
-        simulation, solved = self.simulation, self._solve(changes, None) is not None
+        simulation, solved = self.simulation, self._solve(changes, None)
         return simulation.positions(simulation.settings() if solved else simulation.as_found)
 
     def held_at(self, positions: Positions) -> "OpenDSSJudge":
@@ -129,13 +162,16 @@ class OpenDSSJudge:
         return held
 
     def phase_network(self, net: pandapowerNet, model: Model) -> PhaseNetwork:
-        converted = model.converted
-        return phase_network(self._matrices, self._layout, self._phase, self._needed, converted)
+        back_fed, between_pu = self._service.back_fed, self._service.between_pu
+        phase, needed = np.where(back_fed, np.arange(3), self._phase), self._needed | back_fed
+        return phase_network(
+            self._matrices, self._layout, phase, needed, between_pu, model.converted
+        )
 
     @cached_property
     def _matrices(self) -> Matrices:
         simulation = self.simulation
-        if self._solve([], None, FIXED if self.controls == RUN else None) is None:
+        if not self._solve([], None, FIXED if self.controls == RUN else None):
             # The loads as impedances still give a start.
             ends = plan.open_ends(self._net, simulation.description, self._scripted)
             simulation.switch(ends, simulation.idle)
@@ -144,24 +180,29 @@ class OpenDSSJudge:
 
     def _solve(
         self, changes: Collection[Change], step: int | None, controls: str | None = None
-    ) -> Flags | None:
-        """Solve a state. Return which phases of each bus have supply, or None if it diverges."""
+    ) -> _Switching | None:
+        """Solve a state. Return None if it diverges."""
+        if (key := frozenset(changes)) not in self._latest:
+            self._latest = {key: self._switching(key)}
+        state, powers_kva = self._latest[key], self._powers_kva(step)
+        solved = self.simulation.solve(
+            state.ends, state.idle, powers_kva, controls or self.controls
+        )
+        return state if solved else None
+
+    def _switching(self, changes: frozenset[Change]) -> _Switching:
         view = with_changes(self._net, changes)
         topology = read_topology(view) if changes else self._topology
-        live, self._reached = live_phases(topology, self._wiring), topology.reached(topology.closed)
+        live, reached = live_phases(topology, self._wiring), topology.reached(topology.closed)
         ends = plan.open_ends(view, self.simulation.description, self._scripted)
-        # A dead island has no solution of its own, and generation may not keep one alive.
-        dead, line = live.sum(axis=1) == 0, view.line.sort_index()
-        ends[
-            dead[bus_positions(view, line, "from_bus")] & dead[bus_positions(view, line, "to_bus")]
-        ] = True
-        idle = {name for name, bus in self._generation.items() if dead[bus]}
+        # An island has no solution of its own, and generation may not keep one alive. A bus that
+        # only lacks phases stays connected, as it may be fed backwards.
+        line = view.line.sort_index()
+        ends[~reached[[bus_positions(view, line, f"{s}_bus") for s in SIDES["line"]]].any(0)] = True
+        idle = {name for name, bus in self._generation.items() if not reached[bus]}
         rows = self.simulation.description.rows
         idle.update(rows[t][view[t].index[row]] for t, row, _ in changes if t.startswith("trafo"))
-        solved = self.simulation.solve(
-            ends, idle, self._powers_kva(step), controls or self.controls
-        )
-        return live if solved else None
+        return _Switching(live, reached, ends, idle)
 
     def _powers_kva(self, step: int | None) -> dict[str, complex]:
         powers: dict[str, complex] = {}
@@ -175,19 +216,11 @@ class OpenDSSJudge:
                 powers |= zip((self._loads[table, id_] for id_ in ids), kva.tolist(), strict=True)
         return powers
 
-    def _by_phase(self, live: Flags) -> Phasors:
-        """Return the voltages in per unit, as bus rows x 3; NaN where there is none."""
-        layout, voltage = self._layout, np.full(live.shape, np.nan, complex)
-        is_phase = (layout.label >= 1) & (layout.label <= 3) & (layout.bus >= 0)
-        solution = self.simulation.volts() / layout.base_volts
-        voltage[layout.bus[is_phase], layout.label[is_phase] - 1] = solution[is_phase]
-        return np.where(live & (np.abs(voltage) > _DARK_PU), voltage, np.nan)
-
-    def _read(self, live: Flags) -> Verdict:
+    def _read(self, state: _Switching) -> Verdict:
         net, layout, dss = self._net, self._layout, self.simulation.dss
-        voltage = self._by_phase(live)
+        voltage = self._service.voltages(state.live, state.reached)
         lowest, highest = self._service.extremes_pu(voltage)
-        dark = ~self._reached | (np.isnan(voltage) & self._needed).any(axis=1)
+        dark = ~state.reached | (np.isnan(voltage) & self._needed).any(axis=1)
         dark[self._service.without_neutral()] = True
         percent = np.append(dss.PDElements.AllPctNorm(), 0.0)
         loading = {table: percent[layout.rated[table]] for table in RATED_TABLES}
@@ -202,10 +235,10 @@ class OpenDSSJudge:
                 upstream_kw += entering_kw.sum()
             np.subtract.at(infeed_mw, buses, entering_kw / 1e3)
         losses_kw = np.array([upstream_kw, dss.Circuit.Losses()[0] / 1e3 - upstream_kw])
-        notes = self._notes + (_HELD,) * self._held
+        notes = self._notes
         if tripped := self.simulation.tripped:
             notes += (f"The circuit's protection opens {listing(tripped)}.",)
-        elif (half_fed := dark & self._reached).any():
+        elif (half_fed := dark & state.reached).any():
             notes += (_HALF_FED.format(listing(net.bus["name"][half_fed])),)
         if full := [name for name, place in self._rated_reactors if percent[place] > 100]:
             notes += (f"{listing(full)} exceeds its NormAmps, which is no limit of the search.",)

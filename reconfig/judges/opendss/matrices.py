@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reconfig.arrays import Flags, Ints, Phasors
+from reconfig.arrays import Flags, Floats, Ints, Phasors
 from reconfig.formats.opendss import stored
 from reconfig.formats.opendss.engine import Engine, admittance, numbers, phasors
 from reconfig.formats.opendss.stored import Element
@@ -133,7 +133,12 @@ def _generation(dss: Engine, element: Element, nodes: list[int], volts: Phasors)
 
 
 def phase_network(
-    matrices: Matrices, layout: ResultMap, traced: Ints, needed: Flags, converted: Converted
+    matrices: Matrices,
+    layout: ResultMap,
+    traced: Ints,
+    needed: Flags,
+    between_pu: Floats,
+    converted: Converted,
 ) -> PhaseNetwork:
     """Put the matrices in per unit, on the nodes and branches of the balanced circuit."""
     base_va, base_volts = 1e6 * converted.base_mva, np.append(layout.base_volts, 1.0)
@@ -176,5 +181,6 @@ def phase_network(
         matrices.injected_amps * layout.base_volts / base_va,
         blocks,
         consumers,
+        between_pu[layout.bus],
         matrices.complete,
     )

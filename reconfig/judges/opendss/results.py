@@ -45,17 +45,16 @@ def read_layout(simulation: Simulation, net: pandapowerNet) -> ResultMap:
 
 def fill_results(
     net: pandapowerNet,
-    simulation: Simulation | None,
+    simulation: Simulation,
     layout: ResultMap,
     verdict: Verdict,
-    by_phase: Phasors | None,
+    by_phase: Phasors,
+    between_pu: Floats,
 ) -> pandapowerNet:
-    """Return a view of `net` with the solution in hand, or with no results if there is none."""
+    """Return a view of `net` with the solution in hand."""
     net = without_results(net)
-    if simulation is None or by_phase is None:
-        return net
     net.converged = True
-    net.res_bus_3ph, net.res_bus = phase_table(net, by_phase)
+    net.res_bus_3ph, net.res_bus = phase_table(net, by_phase, between_pu)
     if not any((place >= 0).any() for place in layout.place.values()):
         return net
     branches = simulation.dss.PDElements

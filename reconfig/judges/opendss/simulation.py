@@ -16,6 +16,7 @@ from reconfig.formats.opendss.plan import setting_commands
 from reconfig.formats.opendss.stored import Description
 
 RUN, FIXED = "run", "fixed"
+_OFF, _STATIC = -1, 0  # control modes
 
 # By full name: the step of a transformer's tap from neutral, or a capacitor's steps in service.
 Positions = Mapping[str, int]
@@ -46,7 +47,9 @@ class Simulation:
         self._dispatches = not kinds.isdisjoint(("storagecontroller", "gendispatcher"))
         self._steppers = [e.full_name for e in elements if e.kind in ("regcontrol", "capcontrol")]
         self._build()
-        self._control_mode = self.dss.Solution.ControlMode()
+        # A plan lasts, so controls that the script times get all the time that they need.
+        self.has_delays = self.dss.Solution.ControlMode() not in (_OFF, _STATIC)
+        self._control_mode = min(self.dss.Solution.ControlMode(), _STATIC)
         self.taps = {
             f"{self._tapped_kind(name)}.{name}": self._tap(name, winding)
             for name, winding in [
@@ -197,7 +200,7 @@ class Simulation:
         return solved
 
     def _let_act(self, stepping: bool) -> None:
-        self.dss.Solution.ControlMode(self._control_mode if stepping or self.others_act else -1)
+        self.dss.Solution.ControlMode(self._control_mode if stepping or self.others_act else _OFF)
         if stepping != self._stepping and (stepping or self.others_act):
             self._stepping = stepping
             for name in self._steppers:

@@ -9,6 +9,7 @@ from reconfig.arrays import Flags
 from reconfig.grid.controls.devices import Control, read_setting
 from reconfig.grid.model.profiles import Profiles, set_step
 from reconfig.grid.switchgear.operable import Change, with_changes
+from reconfig.judges.credibility import vetted
 from reconfig.judges.pandapower.links import link_notes
 from reconfig.judges.pandapower.runpp import Attempt, dc_voltages, run_controllers, run_power_flow
 from reconfig.judges.readings import read_verdict
@@ -46,7 +47,7 @@ class BalancedJudge:
 
     def verdict(self, changes: Collection[Change], step: int | None = None) -> Verdict:
         net, notes = self._solve(changes, step)
-        verdict = read_verdict(net, self._transmission)
+        verdict = vetted(read_verdict(net, self._transmission), net, self._profiles, step)
         if not verdict.converged:
             return verdict._replace(voltage_pu=None if changes else dc_voltages(net))
         setting = None if self._controllers is None else read_setting(net, self._controls)

@@ -15,11 +15,13 @@ from pandapower.auxiliary import ControllerNotConverged, NetCalculationNotConver
 from pandapower.control import run_control
 from pandapower.results import reset_results
 
-from reconfig.arrays import Flags, Phasors
+from reconfig.arrays import Flags, Floats, Phasors
 from reconfig.errors import InputError
 from reconfig.grid.model.convert import METHOD_OPTIONS, WORTH_COMPILING, convert
 from reconfig.grid.model.task import starting_voltages
 from reconfig.grid.network.floors import add_reactance
+from reconfig.grid.network.tables import bus_positions, filled, flags, numbers
+from reconfig.grid.network.topology import SIDES, read_topology
 from reconfig.grid.switchgear.operable import Operable
 from reconfig.judges.pandapower.links import stranded_links, without_dark_converters
 from reconfig.radial import forest
@@ -29,6 +31,7 @@ from reconfig.radial.flow.solution import COLLAPSED_PU
 
 # Newton's method on powers also converges to false solutions, which lie outside these voltages.
 _CREDIBLE_PU = (0.7, 1.4)
+_WRONG_RATIO = 1.25  # to that of the buses' nominal voltages
 DIVERGENCE = (pp.LoadflowNotConverged, ArithmeticError, np.linalg.LinAlgError)
 REFUSAL = (UserWarning, ValueError, LookupError, TypeError, AttributeError, NotImplementedError)
 _RESULT_KEYS = ("converged", "OPF_converged", "_ppc", "_options", "_pd2ppc_lookups")
@@ -53,6 +56,7 @@ def run_power_flow(net: pandapowerNet, first: Attempt | None = None) -> Outcome:
     """Solve `net`, which is not changed. A way that worked on another state may go `first`."""
     refusals, doubtful, tried = [], None, set()
     has_method = not set(METHOD_OPTIONS).isdisjoint(net.user_pf_options)
+    usual_pu = off_nominal(net)
     tripped = without_dark_converters(net, stranded := stranded_links(net))
     for wanted in (
         first or Attempt(),
@@ -72,7 +76,7 @@ def run_power_flow(net: pandapowerNet, first: Attempt | None = None) -> Outcome:
         tried.add(attempt)
         try:
             with quiet():
-                solved = _run(trial, attempt)
+                solved = _run(trial, attempt, usual_pu)
         except DIVERGENCE:
             continue
         except REFUSAL as error:
@@ -80,8 +84,10 @@ def run_power_flow(net: pandapowerNet, first: Attempt | None = None) -> Outcome:
             continue
         if solved:
             outcome = Outcome(_with_results(net, trial), attempt, stranded)
-            vm_pu = trial.res_bus["vm_pu"]
-            if doubtful and np.isclose(vm_pu.min(), doubtful.net.res_bus["vm_pu"].min()):
+            vm_pu = trial.res_bus["vm_pu"] / usual_pu
+            if doubtful and np.isclose(
+                vm_pu.min(), (doubtful.net.res_bus["vm_pu"] / usual_pu).min()
+            ):
                 return doubtful
             if attempt.guided or _CREDIBLE_PU[0] < vm_pu.min() <= vm_pu.max() < _CREDIBLE_PU[1]:
                 return outcome
@@ -97,6 +103,8 @@ def run_power_flow(net: pandapowerNet, first: Attempt | None = None) -> Outcome:
 def run_controllers(net: pandapowerNet, first: Attempt | None = None) -> tuple[Outcome, bool]:
     """As `run_power_flow`, with the controllers acting. Tell too whether they came to rest."""
     trial, at_rest = disposable(net), True
+    # Without a first run, controllers at rest would leave whatever results the network came with.
+    trial.controller["initial_run"] = True
     opening: Outcome | None = None
     latest = first or Attempt()
     trial.controller["object"] = copy.deepcopy(net.controller["object"].tolist())
@@ -123,6 +131,29 @@ def run_controllers(net: pandapowerNet, first: Attempt | None = None) -> tuple[O
     return (opening or Outcome(trial, latest, {}))._replace(net=trial), at_rest
 
 
+def off_nominal(net: pandapowerNet) -> Floats:
+    """Return by bus its voltage at no load behind transformers of a plainly wrong ratio, else 1."""
+    kv, ends, gains = numbers(net.bus, "vn_kv"), [np.empty((2, 0), np.int64)], [np.empty(0)]
+    for name, table in filled(net, "trafo", "trafo3w"):
+        buses = np.array([bus_positions(net, table, f"{side}_bus") for side in SIDES[name]])
+        rated_pu = [numbers(table, f"vn_{side}_kv") for side in SIDES[name]] / kv[buses]
+        for low in range(1, len(buses)):
+            ends.append(buses[[0, low]][:, flags(table)])
+            gains.append((rated_pu[low] / rated_pu[0])[flags(table)])
+    gain = np.concatenate(gains)
+    wrong = np.abs(np.log(gain)) > np.log(_WRONG_RATIO)
+    if not wrong.any():
+        return np.ones(len(kv))
+    topology, gain = read_topology(net), np.where(wrong, gain, 1.0)
+    part = topology.parts(topology.closed & ~np.isin(topology.table, ("trafo", "trafo3w")))
+    (high, low), level = part[np.hstack(ends)], np.full(len(kv), np.nan)
+    level[part[topology.is_source]] = 1.0
+    while (border := np.isnan(level[high]) != np.isnan(level[low])).any():
+        down, up = border & np.isnan(level[low]), border & np.isnan(level[high])
+        level[low[down]], level[high[up]] = (level[high] * gain)[down], (level[low] / gain)[up]
+    return np.nan_to_num(level[part], nan=1.0)
+
+
 def dc_voltages(net: pandapowerNet) -> Phasors | None:
     """Return by bus a start for a network whose power flow diverges: 1 pu at the DC angles."""
     trial = disposable(net)
@@ -136,10 +167,12 @@ def dc_voltages(net: pandapowerNet) -> Phasors | None:
     return np.exp(1j * np.radians(trial.res_bus["va_degree"].to_numpy(float)))
 
 
-def _run(net: pandapowerNet, attempt: Attempt) -> bool:
+def _run(net: pandapowerNet, attempt: Attempt, usual_pu: Floats) -> bool:
     stored, start = net.user_pf_options, dict[str, object]()
     if attempt.plain:
         net.user_pf_options = {k: v for k, v in stored.items() if k not in METHOD_OPTIONS}
+    if (usual_pu != 1).any():
+        start = {"init_vm_pu": usual_pu, "init_va_degree": "dc"}
     if attempt.guided and (voltage := _own_solution(net)) is not None:
         start = {"init_vm_pu": np.abs(voltage), "init_va_degree": np.angle(voltage, deg=True)}
     if attempt.warm:
@@ -147,7 +180,7 @@ def _run(net: pandapowerNet, attempt: Attempt) -> bool:
     limit = stored.get("max_iteration")
     iterations = max(30, limit if isinstance(limit, int) else 0)
     pp.runpp(net, max_iteration=iterations, numba=len(net.bus) > WORTH_COMPILING, **start)
-    return bool(net.res_bus["vm_pu"].min() > COLLAPSED_PU)
+    return bool((net.res_bus["vm_pu"] / usual_pu).min() > COLLAPSED_PU)
 
 
 def _own_solution(net: pandapowerNet) -> Phasors | None:

@@ -9,7 +9,6 @@ from reconfig.errors import InputError
 from reconfig.grid.controls import devices
 from reconfig.grid.controls.controllers import with_controllers
 from reconfig.grid.controls.devices import Control
-from reconfig.grid.model import sequences
 from reconfig.grid.network.topology import Topology
 from reconfig.judges.pandapower import three_phase
 from reconfig.judges.pandapower.balanced import BalancedJudge
@@ -36,7 +35,7 @@ class Pandapower(Simulator):
         notes: tuple[str, ...] = ()
         if model == "unbalanced" or (asymmetric and model == "auto"):
             if not (obstacle := three_phase.obstacle(net)):
-                return replace(balanced, phase_network=sequences.phase_network).for_network(net)
+                return balanced.by_phase(net)
             notes = (f"pandapower cannot solve the network phase by phase: {obstacle}.",)
             if model == "unbalanced":
                 raise InputError(
@@ -57,8 +56,13 @@ class _Tables(Choice):
         return devices.read_controls(self.net, topology, self.transmission, locked)
 
     def for_network(self, net: pandapowerNet) -> Choice:
-        kind = BalancedJudge if self.phase_network is None else three_phase.ThreePhaseJudge
-        return replace(self, judge=kind(net, self.transmission, self.profiles), net=net)
+        if self.phase_network is not None:
+            return self.by_phase(net)
+        return replace(self, judge=BalancedJudge(net, self.transmission, self.profiles), net=net)
+
+    def by_phase(self, net: pandapowerNet) -> Choice:
+        judge = three_phase.ThreePhaseJudge(net, self.transmission, self.profiles)
+        return replace(self, judge=judge, net=net, phase_network=judge.phase_network)
 
     def running(self, controls: list[Control], locked: Collection[str]) -> Choice:
         view = with_controllers(self.net, controls, locked)

@@ -1,5 +1,6 @@
 """pandapower's three-phase power flow as the judge."""
 
+import copy
 from collections.abc import Collection, Iterator
 
 import numpy as np
@@ -7,17 +8,22 @@ import pandapower as pp
 import pandas as pd
 from pandapower import pandapowerNet
 
-from reconfig.arrays import Flags, Phasors
-from reconfig.errors import InputError
+from reconfig.arrays import Flags, Floats, Phasors
+from reconfig.errors import InputError, listing
+from reconfig.grid.model import sequences
 from reconfig.grid.model.convert import METHOD_OPTIONS, WORTH_COMPILING
+from reconfig.grid.model.phase_model import PhaseNetwork
 from reconfig.grid.model.profiles import Profiles, set_step
 from reconfig.grid.model.sequences import POWER_SIGNS
+from reconfig.grid.model.task import Model
 from reconfig.grid.network.floors import add_reactance
 from reconfig.grid.network.tables import bus_positions, filled, flags, named, numbers
 from reconfig.grid.network.topology import SIDES, read_topology
 from reconfig.grid.switchgear.operable import Change, with_changes
-from reconfig.judges.pandapower.runpp import DIVERGENCE, REFUSAL, disposable, quiet
-from reconfig.judges.readings import phase_table, read_verdict, without_results
+from reconfig.judges.credibility import vetted
+from reconfig.judges.pandapower import earthing
+from reconfig.judges.pandapower.runpp import DIVERGENCE, REFUSAL, disposable, off_nominal, quiet
+from reconfig.judges.readings import THREE_WIRE, phase_table, read_verdict, without_results
 from reconfig.judges.verdict import Verdict
 from reconfig.radial.flow.solution import COLLAPSED_PU
 
@@ -26,7 +32,6 @@ _ZERO_SEQUENCE = {
     "trafo": ("vk0_percent", "vkr0_percent", "mag0_percent", "mag0_rx", "si0_hv_partial"),
     "ext_grid": ("s_sc_max_mva", "rx_max", "x0x_max", "r0x0_max"),
 }
-_EARTHED, _UNEARTHED = ("ynyn", "dyn", "yzn"), ("yy", "yd", "dy", "dd")
 # runpp_3ph refuses these, or passes over them.
 _UNSUPPORTED = (
     *("gen", "storage", "motor", "ward", "xward", "impedance", "dcline", "svc", "ssc", "tcsc"),
@@ -49,10 +54,15 @@ def _obstacles(net: pandapowerNet) -> Iterator[str]:
     for name, table in filled(net, *_ZERO_SEQUENCE):
         needs = flags(table) | (name == "line")  # a plan may switch a line in
         if name == "trafo":
-            group = table.reindex(columns=["vector_group"])["vector_group"].astype(str).str.lower()
-            if (odd := ~group.isin(_EARTHED + _UNEARTHED).to_numpy()).any():
+            group = earthing.vector_groups(net)
+            if (odd := ~np.isin(group, earthing.GROUPS)).any():
                 yield f"{named(name, table, odd)} has no vector_group such as Dyn, YNyn or Yzn"
-            needs = ~group.isin(_UNEARTHED).to_numpy()
+            elif (unfit := earthing.read_earthing(net).unfit).any():
+                yield (
+                    f"the earthing of {named(name, table, unfit)} bears on the unbalance, and "
+                    "runpp_3ph knows only that of Dyn, YNyn and Yzn"
+                )
+            needs = np.isin(group, earthing.KNOWN) | odd
         blank = {c: needs & np.isnan(numbers(table, c)) for c in _ZERO_SEQUENCE[name]}
         if columns := [column for column, rows in blank.items() if rows.any()]:
             rows = np.any(list(blank.values()), axis=0)
@@ -69,19 +79,43 @@ class ThreePhaseJudge:
 
     def __init__(self, net: pandapowerNet, transmission: Flags, profiles: Profiles | None) -> None:
         self._net, self._transmission, self._profiles = net, transmission, profiles or {}
-        self._notes = tuple(_notes(net))
+        self._earthing = earthing.read_earthing(net)
+        self._notes = tuple(_notes(net, np.isfinite(self._earthing.between_pu)))
 
     def verdict(self, changes: Collection[Change], step: int | None = None) -> Verdict:
         net = with_changes(self._net, changes)
         if step is not None:
             set_step(net, self._profiles, step)
-        return _read(run_three_phase(net), self._transmission)._replace(notes=self._notes)
+        verdict = _read(run_three_phase(net, self._earthing), self._transmission)
+        notes = self._notes if verdict.converged else ()
+        return vetted(verdict._replace(notes=notes), net, self._profiles, step)
 
     def solved(self, changes: Collection[Change]) -> pandapowerNet:
-        return run_three_phase(with_changes(self._net, changes))
+        return run_three_phase(with_changes(self._net, changes), self._earthing)
+
+    def phase_network(self, net: pandapowerNet, model: Model) -> PhaseNetwork:
+        view = _as_earthed(net, self._earthing)
+        return sequences.phase_network(view, model, self._earthing.between_pu)
 
 
-def _notes(net: pandapowerNet) -> Iterator[str]:
+def _as_earthed(net: pandapowerNet, own: earthing.Earthing) -> pandapowerNet:
+    view = copy.copy(net)
+    view.trafo = own.net.trafo.assign(in_service=net.trafo["in_service"])
+    return view
+
+
+def _notes(net: pandapowerNet, three_wire: Flags) -> Iterator[str]:
+    if three_wire.any():
+        yield THREE_WIRE.format(listing(net.bus.index[three_wire]))
+    given = net.trafo.reindex(columns=["vector_group"])["vector_group"].astype(str)
+    clock_degree = 30 * given.str.extract(r"(\d+)")[0].to_numpy(float)
+    if (
+        odd := np.abs((clock_degree - numbers(net.trafo, "shift_degree") + 180) % 360 - 180) > 1
+    ).any():
+        yield (
+            f"The clock number of {named('trafo', net.trafo, odd)} does not match its "
+            "shift_degree, which is what counts."
+        )
     for name, table in filled(net, *POWER_SIGNS):
         if (untyped := flags(table) & ~_has_connection(table)).any():
             yield (
@@ -97,11 +131,11 @@ def _has_connection(table: pd.DataFrame) -> Flags:
     return table.reindex(columns=["type"])["type"].isin(("wye", "delta")).to_numpy()
 
 
-def run_three_phase(net: pandapowerNet) -> pandapowerNet:
+def run_three_phase(net: pandapowerNet, earthed: earthing.Earthing) -> pandapowerNet:
     """Return a view of `net` with results by phase, and their totals in the usual tables."""
     view = without_results(net)
     for floored in (False, True):
-        trial = disposable(net)
+        trial = disposable(_as_earthed(net, earthed))
         if floored and not add_reactance(trial):
             break
         trial.user_pf_options = {
@@ -126,10 +160,11 @@ def run_three_phase(net: pandapowerNet) -> pandapowerNet:
             ) from error
         topology = read_topology(net)
         lit, voltage = topology.reached(topology.closed), _voltages(trial)
-        if (np.abs(voltage[lit]) > COLLAPSED_PU).all():  # it reports NaN as converged
+        lowest_pu = COLLAPSED_PU * off_nominal(net)[lit, None]
+        if (np.abs(voltage[lit]) > lowest_pu).all():  # it reports NaN as converged
             view.update({k: v for k, v in trial.items() if k.startswith("res_") and "3ph" in k})
             view.converged = True
-            return _with_totals(view, np.where(lit[:, None], voltage, np.nan))
+            return _with_totals(view, np.where(lit[:, None], voltage, np.nan), earthed.between_pu)
     return view
 
 
@@ -142,8 +177,9 @@ def _voltages(net: pandapowerNet) -> Phasors:
     return vm * np.exp(1j * np.radians(degree))
 
 
-def _with_totals(net: pandapowerNet, voltage: Phasors) -> pandapowerNet:
-    net.res_bus = phase_table(net, voltage)[1]
+def _with_totals(net: pandapowerNet, voltage: Phasors, between_pu: Floats) -> pandapowerNet:
+    by_bus, net.res_bus = phase_table(net, voltage, between_pu)
+    net.res_bus_3ph = net.res_bus_3ph.join(by_bus.filter(regex="^vm_.._pu"))
     for name, table in filled(net, "line", "trafo"):
         by_phase = net[f"res_{name}_3ph"].reindex(table.index).astype(float)
         totals = by_phase[["loading_percent"]].copy()

@@ -32,6 +32,7 @@ def _as_found(case: Prepared, state: State) -> Iterator[str]:
     if not case.before.converged:
         yield "The power flow of the network as found diverges, so it has no losses to show."
     dead, lit = ~case.had_supply & flags(net.bus), case.model.supplied_buses(state)
+    lit &= ~case.assessor.verdict(state).dark
     if (dead & ~lit).any():
         buses = listed(net, "bus", net.bus.index[dead & ~lit])
         yield f"Bus {buses} had no supply as found and is left so."

@@ -45,10 +45,11 @@ def decide(case: Prepared, searcher: Searcher, finalists: list[State]) -> Assess
     if searcher.restoring and docket.rank(best).tier != WITHIN_LIMITS:
         # The search has kept nobody dark for a violation that no shedding cures.
         best = best if docket.rank(proposal).tier == UNUSABLE else docket.hear(proposal.state, True)
-    if not case.assessor.verdict(best.state).converged and case.series is None:
+    if not (verdict := case.assessor.verdict(best.state)).converged and case.series is None:
         raise InputError(
             "The power flow diverges in every radial state that was tried. Check that loads "
             "are in MW and impedances in ohm per km, or scale the loads down."
+            + "".join(f" {note}" for note in verdict.notes)
         )
     return best
 

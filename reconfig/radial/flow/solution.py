@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reconfig.arrays import Flags, Floats, Ints, Phasors
-from reconfig.radial.circuit import Circuit, State
+from reconfig.radial.circuit import Circuit, Phases, State
 from reconfig.radial.flow.branches import rated_flows
 from reconfig.radial.flow.elimination import Factors
 
@@ -45,7 +45,7 @@ def by_step(circuit: Circuit, state: State, flows: Flows) -> Extremes:
             vm = np.abs(flows.voltage)
             return Extremes(vm, vm, rated_flows(circuit, state, flows.voltage))
         gauged = np.flatnonzero(phases.phase >= 0)
-        vm, node = np.abs(flows.phase_voltage[:, gauged]), phases.node[gauged]
+        vm, node = gauged_pu(phases, flows.phase_voltage, gauged), phases.node[gauged]
         vm[(vm < INDUCED_PU) & ~phases.needed[gauged]] = np.nan
         ports, count = phases.ports, len(flows.supplied)
         rated = np.flatnonzero(ports.scale)
@@ -55,6 +55,13 @@ def by_step(circuit: Circuit, state: State, flows: Flows) -> Extremes:
             reduced(np.fmax, vm, node, count, np.nan),
             reduced(np.maximum, flow, ports.end[rated], 2 * len(state), 0.0),
         )
+
+
+def gauged_pu(phases: Phases, voltage: Phasors, conductors: Ints) -> Floats:
+    """Return the voltages that limits apply to, as steps x `conductors`."""
+    against = phases.against[conductors]
+    across = voltage[:, conductors] - np.where(against >= 0, voltage[:, against], 0)
+    return np.abs(across) / phases.nominal[conductors]
 
 
 def reduced(how: np.ufunc, values: Floats, group: Ints, count: int, empty: float) -> Floats:

@@ -172,12 +172,13 @@ def _gauge_nodes(
     for node in range(len(supplied)):
         lowest, highest, total, count, direction = np.inf, 0.0, 0.0, 0, 0j
         for here in range(phases.first[node], phases.first[node + 1]):
-            vm = np.sqrt(square(voltage[here]))
+            other = voltage[phases.against[here]] if phases.against[here] >= 0 else 0j
+            vm = np.sqrt(square(voltage[here] - other)) / phases.nominal[here]
             live = phases.needed[here] or (phases.phase[here] >= 0 and vm >= INDUCED_PU)
             if supplied[node] and live:
                 lowest, highest, total = min(lowest, vm), max(highest, vm), total + vm
                 if not count:
-                    direction = voltage[here] * (1.0 / vm)
+                    direction = voltage[here] * (1.0 / np.sqrt(square(voltage[here])))
                     for _ in range(phases.phase[here]):
                         direction *= _THIRD_TURN
                 count += 1

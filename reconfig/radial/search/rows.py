@@ -15,7 +15,7 @@ from reconfig.radial import forest
 from reconfig.radial.circuit import CLOSED, SLACK, Phases, State, Task
 from reconfig.radial.flow.branches import branch_currents, rated_per_current
 from reconfig.radial.flow.sensitivity import loss_prices, phase_prices, port_matrix
-from reconfig.radial.flow.solution import Flows, reduced
+from reconfig.radial.flow.solution import Flows, gauged_pu, reduced
 
 _SUM = 3  # the row after the phases
 
@@ -171,7 +171,7 @@ class PhaseRows(Rows):
 
     def voltage_room(self, vm_min: Floats, vm_max: Floats) -> tuple[Floats, Floats]:
         gauged = np.flatnonzero(self._phases.needed)
-        vm, node = np.abs(self._volts[:, gauged]), self._phases.node[gauged]
+        vm, node = gauged_pu(self._phases, self._volts, gauged), self._phases.node[gauged]
         return (
             self._least(vm - vm_min[node], gauged, node, len(vm_min)),
             self._least(vm_max[node] - vm, gauged, node, len(vm_min)),

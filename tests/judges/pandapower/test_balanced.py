@@ -7,8 +7,11 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from pandapower.control import ConstControl
+from pandapower.timeseries import DFData, run_timeseries
 
 import reconfig
+from reconfig.judges.pandapower.balanced import BalancedJudge
 from reconfig.pipeline.prepare.options import SolveOptions
 from reconfig.pipeline.prepare.prepared import prepare
 from tests.networks import cable, empty_network, enumerate_truth, loss_kw, measure, replay, ring
@@ -196,3 +199,29 @@ def test_a_plan_that_cannot_meet_the_limits_overloads_nothing_new():
     assert measure(net).max_loading_percent < 100 < lifted.max_loading_percent
     result = reconfig.solve(net, vm_min_pu=0.95)
     assert result.switching.empty and not result.feasible
+
+
+def test_controllers_run_on_what_a_time_series_left():
+    net = ring([1.0, 1.0, 3.0])
+    source = DFData(pd.DataFrame({0: [0.5, 2.0]}))
+    ConstControl(net, "load", "p_mw", [0], [0], source)
+    run_timeseries(net, range(2), verbose=False, numba=False, recycle=False)
+    plain = ring([2.0, 1.0, 3.0])
+    plain.load["q_mvar"] = net.load["q_mvar"]
+    result, expected = reconfig.solve(net, controls="run"), reconfig.solve(plain)
+    assert result.loss_before_kw == pytest.approx(loss_kw(plain))
+    assert result.loss_after_kw == pytest.approx(expected.loss_after_kw)
+
+
+@pytest.mark.parametrize(("vn_hv_kv", "vm_pu"), [(0.4, 50.0), (400.0, 0.05), (34.64, 0.577)])
+def test_an_idle_transformer_of_a_wrong_ratio_costs_one_power_flow(monkeypatch, vn_hv_kv, vm_pu):
+    net = ring([1.0, 1.0, 3.0])
+    expected_kw, low, runs = loss_kw(net), pp.create_buses(net, 2, 0.4), []
+    pp.create_transformer_from_parameters(net, 2, low[0], 0.1, vn_hv_kv, 0.4, 1, 4, 0, 0)
+    pp.create_line_from_parameters(net, *low, 0.1, 0.3, 0.1, 0, 0.2)
+    runpp = pp.runpp
+    monkeypatch.setattr(pp, "runpp", lambda *given, **more: runs.append(runpp(*given, **more)))
+    verdict = BalancedJudge(net, np.zeros(len(net.bus), bool), None).verdict([])
+    assert verdict.loss_kw == pytest.approx(expected_kw, rel=1e-5)
+    assert verdict.figures.lowest_pu[-1] == pytest.approx(vm_pu, rel=0.05)
+    assert len(runs) == 1 and not verdict.notes

@@ -7,7 +7,9 @@ import pandapower as pp
 import pytest
 
 from reconfig import InputError, solve
+from reconfig.formats import load_profiles
 from reconfig.report import report_html
+from tests.networks import loss_kw
 
 CABLE = {"r_ohm_per_km": 0.3, "x_ohm_per_km": 0.08, "c_nf_per_km": 200, "max_i_ka": 0.3}
 CABLE |= {"r0_ohm_per_km": 1.2, "x0_ohm_per_km": 0.32, "c0_nf_per_km": 100}
@@ -76,3 +78,67 @@ def test_what_is_missing_is_named(ring):
     assert "phases of asymmetric_load 0 (house)" in said
     with pytest.raises(InputError, match="line 2 has no r0_ohm_per_km"):
         solve(ring, model="unbalanced")
+
+
+@pytest.mark.parametrize("group", ["Dyn5", "DYN 5", "Dzn-5"])
+def test_a_clock_number_changes_nothing(ring, group):
+    expected_kw = three_phase_kw(ring, 3)
+    ring.trafo["vector_group"] = group
+    result = solve(ring, method="paper")
+    assert result.loss_before_kw == pytest.approx(expected_kw, rel=1e-4)
+    assert result.net.trafo["vector_group"].tolist() == [group]
+    assert "clock" not in " ".join(result.notes)
+
+
+def test_a_clock_number_that_is_not_the_shift_is_named(ring):
+    ring.trafo["vector_group"] = "Dyn11"
+    assert "clock number of trafo 0" in " ".join(solve(ring, method="paper").notes)
+
+
+@pytest.mark.parametrize("group", ["Dd0", "Yd5", "YNd5"])
+def test_a_substation_without_a_neutral_is_judged_between_phases(ring, group):
+    ring.asymmetric_load["type"] = "delta"
+    earthed = copy.deepcopy(ring)
+    losses_kw = [three_phase_kw(earthed, opened) for opened in (3, 4)]
+    ring.trafo["vector_group"] = group
+    ring.trafo[["vk0_percent", "mag0_percent"]] = np.nan
+    result = solve(ring, locked_lines=[0, 1, 2, 5, 6], vm_min_pu=0.999, enforce_limits=False)
+    expected = pytest.approx((losses_kw[0], min(losses_kw)), rel=1e-4)
+    assert (result.loss_before_kw, result.loss_after_kw) == expected
+
+    earthed.line["in_service"] = result.net.line["in_service"]
+    pp.runpp_3ph(earthed, numba=False)
+    vm, degree = (earthed.res_bus_3ph.filter(like=k).to_numpy() for k in ("vm_", "_degree"))
+    voltage = vm * np.exp(1j * np.radians(degree))
+    between = np.abs(voltage - np.roll(voltage, 1, axis=1)) / 3**0.5
+    assert result.violations["value"].min() == pytest.approx(between.min(), abs=1e-6)
+    assert "own model lacks" not in " ".join(result.notes)
+
+
+@pytest.mark.parametrize("group", ["Dd0", "Yyn0"])
+def test_wye_loads_that_need_an_earthing_which_pandapower_lacks_are_summed(ring, group):
+    ring.trafo["vector_group"] = group
+    result = solve(ring, method="paper")
+    assert result.settings["model"] == "balanced"
+    assert "the earthing of trafo 0" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize("model", ["auto", "balanced"])
+def test_factors_scale_asymmetric_elements_too(ring, tmp_path, model):
+    pp.create_asymmetric_sgen(ring, 4, p_c_mw=0.004, q_c_mvar=0.001, scaling=0.5)
+    path = tmp_path / "day.csv"
+    path.write_text("load.factor,sgen.factor,asymmetric_load.0.p_a_kw\n0.5,2,1\n1.2,0,9\n")
+    result = solve(ring, profiles=load_profiles(path, ring), model=model, max_switching=0)
+    expected_kwh = 0
+    for load, sgen, p_a_kw in ((0.5, 2, 1), (1.2, 0, 9)):
+        step = copy.deepcopy(ring)
+        for table, factor in {
+            "asymmetric_load": load,
+            "asymmetric_sgen": sgen,
+            "sgen": sgen,
+        }.items():
+            step[table]["scaling"] *= factor
+        step.asymmetric_load.loc[0, "p_a_mw"] = p_a_kw / 1e3 / load
+        expected_kwh += three_phase_kw(step, 3) if model == "auto" else loss_kw(step)
+    assert 1e3 * result.energy.loss_before_mwh == pytest.approx(expected_kwh, rel=1e-4)
+    assert result.energy.cross_check_kw < 1e-4
