@@ -12,6 +12,7 @@ from reconfig.arrays import Flags
 from reconfig.errors import InputError, listing
 from reconfig.formats.opendss import stored
 from reconfig.formats.opendss.stored import Description, Element
+from reconfig.grid.network.tables import flags
 
 # By table: the columns that reach OpenDSS, and those whose change would not.
 _APPLIED = {
@@ -119,7 +120,7 @@ def _check(net: pandapowerNet, tables: dict[str, _Table], description: Descripti
     for name in _FOREIGN:
         if len(rows := net.get(name, ())) and (in_use := _numbers(rows, "in_service") > 0).any():
             raise _refusal(f"The new {name}", rows[in_use].reindex(columns=["name"]).astype(object))
-    if (odd := (net.switch["et"] != "l") | (_numbers(net.switch, "z_ohm") > 0)).any():
+    if (odd := ~net.switch["et"].isin(("l", "t")) | (_numbers(net.switch, "z_ohm") > 0)).any():
         raise _refusal("The switch", net.switch[odd])
     banks = tables["shunt"].added
     if (odd := (_numbers(banks, "q_mvar") >= 0) | (_numbers(banks, "p_mw") != 0)).any():
@@ -143,7 +144,7 @@ def edited(
     tables = {name: _Table(net, description, name) for name in _FIXED}
     _check(net, tables, description)
     elements = dict(description.elements)
-    removed: set[str] = set()
+    removed = switched_off(net, description)
     for name, table in tables.items():
         if name not in ("bus", "line"):
             off = table.changed("in_service") & (table.now("in_service") == 0)
@@ -163,6 +164,13 @@ def edited(
     kept = {name: element for name, element in elements.items() if name not in removed}
     kept = without_orphans(kept, description.elements)
     return description._replace(elements=kept), {k: v for k, v in loads.items() if v in kept}
+
+
+def switched_off(net: pandapowerNet, description: Description) -> set[str]:
+    """Name the transformers whose fuse or breaker is open."""
+    switch = net.switch
+    ids = switch["element"].to_numpy()[(switch["et"].to_numpy() == "t") & ~flags(switch, "closed")]
+    return {description.rows["trafo"][id_] for id_ in ids.tolist()}
 
 
 def _with_settings(

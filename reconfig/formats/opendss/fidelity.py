@@ -59,7 +59,7 @@ def _open(description: Description) -> Iterator[tuple[str, int]]:
             ]
         if element.kind == "line":
             lines.append((element, buses))
-        if element.kind in stored.BRANCHES and not element.opened:
+        if element.kind in stored.BRANCHES and not element.is_open:
             links += pairwise(buses)
         elif element.kind in (*stored.SOURCES, *stored.GENERATION):
             fed.update(buses)

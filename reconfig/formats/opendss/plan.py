@@ -16,6 +16,7 @@ from reconfig.grid.network.topology import read_topology
 
 STOPPED = "reconfig_opendss_stopped"  # the controls that a plan has taken over
 SETTLED = "opendss_settled"  # in a solved network: by control, its winding and its setting
+STUDY_MODE = "opendss_study_mode"  # in which the script ends, if that is no power flow
 _NO_GROWTH = "reconfig_none"
 _HEADER = "! Redirect this after the master file, and then solve."
 
@@ -57,6 +58,7 @@ def plan_script(net: pandapowerNet) -> str:
     """Return the script. Its names and values have passed the checks of the stored circuit."""
     description = description_of(net)
     sections = {
+        "So that Solve is a power flow at the time of the plan": _same_time(net, description),
         "Edits to the network since it was read": _edits(net, description),
         "Switching: the final state, not an order to switch in": _switching(net, description),
         "Generation that has no supply, and may not form an island": _cut_off(net, description),
@@ -67,6 +69,13 @@ def plan_script(net: pandapowerNet) -> str:
         if listed := list(commands):
             lines += ["", f"! {title}", *listed]
     return "\n".join(lines) + "\n"
+
+
+def _same_time(net: pandapowerNet, description: Description) -> Iterator[str]:
+    if net.get(STUDY_MODE):
+        yield "Set Mode=Snap"
+    elif description.options.get("mode", "snap").lower() != "snap":
+        yield "Set Number=1 StepSize=0"
 
 
 def _switching(net: pandapowerNet, description: Description) -> Iterator[str]:

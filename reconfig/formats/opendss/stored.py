@@ -5,11 +5,13 @@ every class, property and value is checked first, so a tampered file cannot make
 write or load anything.
 """
 
+import gc
 import json
 import re
 from collections.abc import Iterator
-from contextlib import suppress
-from functools import lru_cache
+from contextlib import contextmanager, suppress
+from functools import cache, lru_cache
+from itertools import chain, filterfalse
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -39,10 +41,24 @@ OPTIONS = (
 # Properties that name a file or a library, have the engine write one, or are of no use here.
 BARRED = re.compile(
     r".*file|user.*|shaft(model|data)|dyna.*|dynout|action|debugtrace|eventlog|memorymapping"
-    r"|like|spectrum|growth|cvrcurve|xfmrcode"
+    r"|points|like|spectrum|growth|cvrcurve|xfmrcode"
 )
+_KEY = re.compile(r"[\w%-]+")
 _NAME = re.compile(r'[^"=@\x00-\x1f][^"=\x00-\x1f]*')
 _VALUE = re.compile(r'(?!.*[\s,\'(\[{]@)(?!@)[^"=\x00-\x1f]*')
+_VALUE_CHARACTERS = re.compile(r'[^"=\x00-\x1f]*')
+_BUS_KEYS = {"bus", "bus1", "bus2"}
+_ENDS = {"line": 2, "vsource": 2, "load": 1}
+_MOST = {"phases": 100, "windings": 100, "numsteps": 1000, "npts": 10**6}
+_ROW_KINDS = {
+    "bus": (),
+    "line": ("line",),
+    "trafo": ("transformer", "autotrans"),
+    **dict.fromkeys(("impedance", "shunt"), ("capacitor", "reactor", "fault")),
+    "ext_grid": ("vsource",),
+    "load": ("load",),
+    "sgen": (*GENERATION, "isource"),
+}
 _REMEDY = 'Load the OpenDSS script again, or use model="balanced".'
 
 Terminal = tuple[str, tuple[int, ...]]  # a bus, and the node of each conductor; 0 is ground
@@ -59,8 +75,18 @@ class Element(NamedTuple):
         return f"{self.kind}.{self.name}"
 
     @property
+    def is_open(self) -> bool:
+        """Whether a whole terminal is, and not only some of its conductors."""
+        return any(not conductor for _, conductor in self.opened) if self.opened else False
+
+    @property
     def enabled(self) -> bool:
         return self.says_yes("enabled", "yes")
+
+    @property
+    def target(self) -> str:
+        """The full name of what a protective device or a switch's control opens."""
+        return (self.get("switchedobj") or self.get("monitoredobj")).lower()
 
     def says_yes(self, name: str, default: str = "no") -> bool:
         return self.get(name, default).lower().startswith(("y", "t"))
@@ -77,11 +103,13 @@ class Element(NamedTuple):
 
     def terminals(self) -> list[Terminal]:
         """Return the buses. Those of a shunt are as the script has them, maybe without nodes."""
-        specs = [value.lower() for key, value in self.properties if key in ("bus", "bus1", "bus2")]
-        return [
-            (bus, tuple(map(int, filter(str.isdecimal, nodes))))
-            for bus, *nodes in (s.split(".") for s in specs)
-        ]
+        specs = [value.partition(".") for key, value in self.properties if key in _BUS_KEYS]
+        return [(bus.lower(), _nodes(nodes)) for bus, _, nodes in specs]
+
+
+@cache
+def _nodes(text: str) -> tuple[int, ...]:
+    return tuple(map(int, filter(str.isdecimal, text.split("."))))
 
 
 class Description(NamedTuple):
@@ -97,8 +125,22 @@ class Description(NamedTuple):
     @property
     def protected(self) -> set[str]:
         """The elements that a relay, recloser or fuse opens."""
-        devices = (element for element in self.elements.values() if element.kind in PROTECTION)
-        return {(one.get("switchedobj") or one.get("monitoredobj")).lower() for one in devices}
+        return {element.target for element in self.elements.values() if element.kind in PROTECTION}
+
+
+_latest: list[tuple[str, Description]] = []  # the circuit last stored or parsed, with its text
+
+
+@contextmanager
+def collecting_later() -> Iterator[None]:
+    """The collector would scan a large circuit's many small objects again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def store(net: "pandapowerNet", description: Description) -> None:
@@ -106,7 +148,10 @@ def store(net: "pandapowerNet", description: Description) -> None:
     content = {"format_version": FORMAT_VERSION, **content}
     text = json.dumps(content, separators=(",", ":"), check_circular=False)
     # pandapower would take text with this word for an object.
-    net[OPENDSS] = text.replace("_module", r"\u005fmodule")
+    net[OPENDSS] = text = text.replace("_module", r"\u005fmodule")
+    with suppress(InputError):  # the balanced tables are of use all the same
+        _check_plain(description)
+        _latest[:] = [(text, description)]
 
 
 def description_of(net: "pandapowerNet") -> Description:
@@ -115,53 +160,104 @@ def description_of(net: "pandapowerNet") -> Description:
     return parsed(net[OPENDSS])
 
 
-@lru_cache(maxsize=1)
 def parsed(text: str) -> Description:
+    for known, description in _latest[:]:
+        if known == text:
+            return description
     try:
-        content = json.loads(text)
-        if (version := content.pop("format_version")) != FORMAT_VERSION:
-            raise InputError(
-                f"The network's OpenDSS circuit has format version {version}, and this reconfig "
-                f"reads up to {FORMAT_VERSION}. Upgrade grid-reconfig."
-            )
-        elements = [
-            Element(
-                kind,
-                name,
-                tuple((key, value) for key, value in properties),
-                tuple((int(terminal), int(conductor)) for terminal, conductor in opened),
-            )
-            for kind, name, properties, opened in content.pop("elements")
-        ]
-        description = Description(elements={e.full_name: e for e in elements}, **content)
-        loss_kw = None if description.loss_kw is None else float(description.loss_kw)
-        description = description._replace(tolerance=float(description.tolerance), loss_kw=loss_kw)
-        check(description)
-        return description
+        description = _parsed(text)
+        _check_plain(description)
+        _check_whole(description)
     except InputError:
         raise
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        RecursionError,
+        OverflowError,
+    ) as error:
+        raise _damaged(f"{type(error).__name__}: {error}") from error
+    _latest[:] = [(text, description)]
+    return description
+
+
+@collecting_later()
+def _parsed(text: str) -> Description:
+    content = json.loads(text)
+    if (version := content.pop("format_version")) != FORMAT_VERSION:
         raise InputError(
-            f"The network's OpenDSS circuit is damaged ({error}). {_REMEDY}"
-        ) from error
+            f"The network's OpenDSS circuit has format version {version}, and this reconfig "
+            f"reads up to {FORMAT_VERSION}. Upgrade grid-reconfig."
+        )
+    elements = {
+        f"{kind}.{name}": Element(
+            kind,
+            name,
+            tuple(map(tuple, properties)),
+            tuple([(int(terminal), int(conductor)) for terminal, conductor in opened]),
+        )
+        for kind, name, properties, opened in content.pop("elements")
+    }
+    content |= {key: float(content[key]) for key in ("frequency_hz", "tolerance")}
+    content["loss_kw"] = None if content["loss_kw"] is None else float(content["loss_kw"])
+    return Description(elements=elements, **content)
 
 
-def check(description: Description) -> None:
+def _check_plain(description: Description) -> None:
     """Refuse whatever is not a plain name or value."""
-    values = set(description.options.values())
+    elements = description.elements.values()
+    pairs = set(chain.from_iterable(element.properties for element in elements))
+    values = {value for _, value in pairs}
+    values.update(description.options.values())
+    names = [*description.rows["bus"], *(element.name for element in elements)]
     odd = [key for key in description.options if key not in OPTIONS]
-    for element in description.elements.values():
-        if element.kind not in KINDS or not _NAME.fullmatch(element.name):
-            odd.append(element.full_name)
-        values.update(value for _, value in element.properties)
-    odd += [value for value in values if not _VALUE.fullmatch(value)]
-    for table, names in description.rows.items():
-        known = _NAME.fullmatch if table == "bus" else description.elements.get
-        odd += [name for name in names if not known(name)]
+    odd += {element.kind for element in elements} - {*KINDS}
+    odd += filterfalse(_KEY.fullmatch, {key for key, _ in pairs})
+    odd += filterfalse(_NAME.fullmatch, names)
+    if "@" in (together := " ".join(values)) or not _VALUE_CHARACTERS.fullmatch(together):
+        odd += filterfalse(_VALUE.fullmatch, values)
     if description.options.get("mode", "snap").lower() not in STEADY_MODES:
         odd.append(description.options["mode"])
     if odd:
         raise _refusal(odd[0])
+
+
+def _check_whole(description: Description) -> None:
+    """Refuse a circuit whose parts do not fit each other."""
+    buses = {*description.rows["bus"]}
+    for name, element in description.elements.items():
+        ends, given = element.terminals(), dict(element.properties)
+        expected = (
+            int(given["windings"])
+            if element.kind == "transformer"
+            else _ENDS.get(element.kind, len(ends))
+        )
+        if len(ends) != expected or (element.kind in ("line", "transformer") and expected < 2):
+            raise _damaged(f"{name} does not have a bus for each terminal")
+        if not buses.issuperset([bus for bus, _ in ends]):
+            raise _damaged(f"{name} is on a bus that the circuit lacks")
+        if any(not 0 < int(given[key]) <= _MOST[key] for key in _MOST.keys() & given.keys()):
+            raise _damaged(f"{name} has an impossible size")
+        if element.opened and not all(
+            0 <= end <= max(expected, 2) and k >= 0 for end, k in element.opened
+        ):
+            raise _damaged(f"{name} is open at a terminal that it lacks")
+    for table in description.rows.keys() | _ROW_KINDS.keys():
+        names, columns = description.rows.get(table, []), dict(description.as_read[table])
+        kinds = {description.elements[name].kind for name in names} if table != "bus" else set()
+        sizes = {np.array(values, float).size for values in columns.values()}
+        if (
+            columns["count"] != len(names)
+            or sizes - {1, len(names)}
+            or kinds - {*_ROW_KINDS[table]}
+        ):
+            raise _damaged(f"its rows of the table {table} do not fit")
+
+
+def _damaged(how: str) -> InputError:
+    return InputError(f"The network's OpenDSS circuit is damaged ({how}). {_REMEDY}")
 
 
 STEADY_MODES = ("snap", "daily", "yearly", "dutycycle", "time")
@@ -188,6 +284,8 @@ def build(dss: Engine, description: Description) -> None:
         raise InputError(
             f"OpenDSS cannot build the circuit ({complaint(error)}). {_REMEDY}"
         ) from error
+    if strange := {*map(str.lower, dss.Circuit.AllBusNames())}.difference(description.rows["bus"]):
+        raise _damaged(f"it has no bus {min(strange)}")
 
 
 def _check_properties(dss: Engine, description: Description) -> None:

@@ -57,8 +57,13 @@ def has_failure_data(net: pandapowerNet) -> bool:
 
 
 def read_failure_data(
-    net: pandapowerNet, transmission: Flags, switched_lines: Flags, assumed: Assumptions
+    net: pandapowerNet,
+    transmission: Flags,
+    switched_lines: Flags,
+    assumed: Assumptions,
+    repeated_trafos: Flags,
 ) -> FailureData:
+    """The `repeated_trafos` are further windings of a transformer, which fails in its first row."""
     notes: list[str] = []
 
     def column(name: str, heading: str, usual: float, used: Flags) -> Floats:
@@ -85,7 +90,8 @@ def read_failure_data(
         exposed = flags(table) | is_line
         if is_line:  # a feeder's rate is no guess for a transmission line
             exposed &= ~transmission[bus_positions(net, table, "from_bus")]
-        rates[name] = column(name, _RATES[name], usual_rate, exposed)
+        counts = ~repeated_trafos if name == "trafo" else True
+        rates[name] = column(name, _RATES[name], usual_rate, exposed & counts) * counts
         if is_line:
             rates[name] = rates[name] * numbers(table, "length_km")
         usual_h = assumed.repair_h if is_line else assumed.trafo_repair_h

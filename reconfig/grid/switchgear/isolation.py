@@ -11,6 +11,7 @@ from reconfig.arrays import Flags
 from reconfig.errors import InputError
 from reconfig.grid.network.tables import bus_positions
 from reconfig.grid.network.topology import Topology, fed_buses
+from reconfig.grid.switchgear.devices import FUSE, devices
 from reconfig.grid.switchgear.operable import Change
 
 Fault = tuple[str, int]  # table and row
@@ -58,12 +59,18 @@ class Isolator:
             for bus in ends[edge]:
                 self._buses[elements[edge]][bus] = None
                 self._elements[bus].append(elements[edge])
+        self._ties: dict[int, list[int]] = defaultdict(list)  # by bus: lines out of service
+        for line in np.flatnonzero(~topology.in_service[: len(switched_lines)]).tolist():
+            for bus in ends[line]:
+                self._ties[bus].append(line)
         self._switches: dict[tuple[Fault, int], list[int]] = defaultdict(list)
         places = zip(topology.switch_edge, bus_positions(net, net.switch).tolist(), strict=True)
         for switch, (edge, bus) in enumerate(places):
             for end in ends[edge] if elements[edge][0] == "switch" else [bus]:
                 self._switches[elements[edge], end].append(switch)
         self._alive = net.bus["in_service"].to_numpy(bool)
+        self._is_fuse = (devices(net.switch) == FUSE) & self._closed
+        self._needless: dict[frozenset[Change], set[int]] = {}
 
     def isolate(self, faults: Iterable[Fault], tripped: Collection[int] = ()) -> Isolation:
         """The switches that have `tripped` count as usable."""
@@ -117,6 +124,7 @@ class Isolator:
             enter(fault)
         while pending:
             bus = pending.pop()
+            isolation.lines.update(self._ties.get(bus, ()))
             for element in self._elements[bus]:
                 if element in seen:
                     continue
@@ -124,7 +132,29 @@ class Isolator:
                     enter(element, bus)
                 else:
                     keep_open(switch)
+        needless = self._needless_fuses(isolation)
+        isolation.switches -= needless
+        isolation.changes = [
+            c for c in isolation.changes if c[0] != "switch" or c[1] not in needless
+        ]
         return isolation
+
+    def _needless_fuses(self, isolation: Isolation) -> set[int]:
+        """Nobody pulls the fuse of a lateral or transformer that nothing else can feed."""
+        switches, topology = np.array(list(isolation.switches), np.int64), self._topology
+        if not len(fuses := switches[self._is_fuse[switches]]):
+            return set()
+        if (key := frozenset(isolation.changes)) not in self._needless:
+            usable = topology.in_service.copy()
+            usable[: len(self._switched_lines)] |= self._switched_lines
+            usable[topology.switch_edge[switches]] = False
+            for table, row, _ in (change for change in key if change[0] != "switch"):
+                usable &= (topology.table != table) | (topology.row != row)
+            fed, edges = topology.reached(usable & topology.alive), topology.switch_edge[fuses]
+            self._needless[key] = {
+                *fuses[~fed[topology.tail[edges]] & ~fed[topology.head[edges]]].tolist()
+            }
+        return self._needless[key]
 
     def _refuse_source(self, bus: int) -> None:
         if self._sources[bus]:

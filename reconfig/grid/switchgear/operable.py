@@ -9,8 +9,8 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags, Ints
-from reconfig.grid.network.tables import bus_rows
-from reconfig.grid.switchgear.devices import BREAKER, Switchgear
+from reconfig.grid.network.tables import bus_rows, flags
+from reconfig.grid.switchgear.devices import BREAKER, FUSE, Switchgear, devices
 from reconfig.radial.circuit import CLOSED, FORBIDDEN, HEAD_OPEN, OFF, TAIL_OPEN, State
 
 Change = tuple[str, int, bool]  # table, row position, and whether it ends up closed
@@ -69,7 +69,10 @@ class Operable:
 def resolve_switchable(net: pandapowerNet, switchable: str, transmission: Flags) -> str:
     if switchable != "auto":
         return switchable
-    return "lines" if transmission[bus_rows(net, net.switch["bus"])].all() else "switches"
+    # Fuses and relays are no sign that the data holds the switches. An open recloser is.
+    is_tie = ~flags(net.switch, "closed") & (devices(net.switch) == BREAKER)
+    buses = net.switch["bus"][is_tie | ~flags(net.switch, "protection_only")]
+    return "lines" if transmission[bus_rows(net, buses)].all() else "switches"
 
 
 def find_operable(
@@ -91,9 +94,11 @@ def find_operable(
     lines = np.flatnonzero(eligible)
     locked, relieved = gear.locked, gear.relieved
     closed = net.switch["closed"].to_numpy(bool)
+    # A fuse that is no switch besides is there for faults, and not to be an open point.
+    for_faults = flags(net.switch, "protection_only") & (gear.device == FUSE) & closed
 
     place = net.line.index[lines].get_indexer(net.switch["element"])
-    rows = np.flatnonzero((net.switch["et"].to_numpy() == "l") & (place >= 0))
+    rows = np.flatnonzero((net.switch["et"].to_numpy() == "l") & (place >= 0) & ~for_faults)
     rows = rows[np.argsort(place[rows], kind="stable")]
     line = place[rows]
     end = (net.switch["bus"].to_numpy()[rows] == net.line["to_bus"].to_numpy()[lines[line]]) * 1

@@ -13,7 +13,7 @@ from reconfig.arrays import Flags
 from reconfig.errors import listing
 from reconfig.formats.opendss import edits, plan, stored
 from reconfig.formats.opendss.conductors import read_wiring
-from reconfig.formats.opendss.engine import phasors
+from reconfig.formats.opendss.engine import phasors, shielded
 from reconfig.formats.opendss.fidelity import is_as_scripted, must_hold_generation
 from reconfig.grid.model.phase_model import PhaseNetwork
 from reconfig.grid.model.profiles import Profiles
@@ -50,6 +50,7 @@ class _Switching(NamedTuple):
     idle: set[str]  # the other elements that are cut off
 
 
+@shielded
 class OpenDSSJudge:
     """Judges the states of `net`, which it never changes, on the circuit that `net` carries.
 
@@ -202,6 +203,8 @@ class OpenDSSJudge:
         idle = {name for name, bus in self._generation.items() if not reached[bus]}
         rows = self.simulation.description.rows
         idle.update(rows[t][view[t].index[row]] for t, row, _ in changes if t.startswith("trafo"))
+        described = self.simulation.description
+        idle |= edits.switched_off(view, described) & described.elements.keys()
         return _Switching(live, reached, ends, idle)
 
     def _powers_kva(self, step: int | None) -> dict[str, complex]:

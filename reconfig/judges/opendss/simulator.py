@@ -58,7 +58,9 @@ class OpenDSS(Simulator):
         return pd.Index([names.get(id_, id_) for id_ in self.net[table].index], object)
 
     def protected_lines(self) -> Flags:
-        return self.elements("line").isin(stored.description_of(self.net).protected)
+        """Only a circuit that an earlier version stored has no switches for them."""
+        lacking = "protection" not in self.net.switch
+        return self.elements("line").isin(stored.description_of(self.net).protected) & lacking
 
     def files(self) -> dict[str, str]:
         return {"plan.dss": plan.plan_script(self.net)}

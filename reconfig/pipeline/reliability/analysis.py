@@ -11,7 +11,7 @@ from pandapower import pandapowerNet
 from reconfig.arrays import Flags, Floats
 from reconfig.errors import InputError
 from reconfig.grid.model.profiles import Profiles, consumption_mw
-from reconfig.grid.network.failures import Assumptions, read_failure_data
+from reconfig.grid.network.failures import Assumptions, FailureData, read_failure_data
 from reconfig.grid.network.tables import bus_positions
 from reconfig.grid.network.topology import read_topology
 from reconfig.grid.switchgear.isolation import Fault, Isolation, Isolator
@@ -59,7 +59,7 @@ class Analysis:
     ) -> None:
         self.case = case = prepare(net, replace(options, objective="operations"), profiles)
         self._switched = switched_lines(case)
-        self.data = read_failure_data(case.net, case.model.transmission, self._switched, assumed)
+        self.data = failure_data(case, case.net, assumed)
         self.load_mw = consumption_mw(case.net, case.profiles)
         self._protected = simulator_of(case.net).protected_lines()
         self._protection = self._isolator(clearing_switches(case), self._protected)
@@ -72,8 +72,8 @@ class Analysis:
     def retimed(self, net: pandapowerNet) -> "Analysis":
         """Return the analysis of a copy of the network that differs in `switching_h` alone.
         Restorations with the same switches are not made again."""
-        other, transmission = copy.copy(self), self.case.model.transmission
-        other.data = read_failure_data(net, transmission, self._switched, self._assumed)
+        other = copy.copy(self)
+        other.data = failure_data(self.case, net, self._assumed)
         other._stages = dict(self._stages)
         return other
 
@@ -177,6 +177,11 @@ class Analysis:
         return Isolator(
             case.net, case.topology, case.model.transmission, usable, case.gear.breaks_load, lines
         )
+
+
+def failure_data(case: Prepared, net: pandapowerNet, assumed: Assumptions) -> FailureData:
+    repeated = simulator_of(net).elements("trafo").duplicated()
+    return read_failure_data(net, case.model.transmission, switched_lines(case), assumed, repeated)
 
 
 def switched_lines(case: Prepared) -> Flags:

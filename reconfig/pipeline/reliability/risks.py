@@ -8,14 +8,14 @@ import numpy as np
 
 from reconfig.errors import InputError
 from reconfig.grid.model.profiles import consumption_mw
-from reconfig.grid.network.failures import Assumptions, read_failure_data
+from reconfig.grid.network.failures import Assumptions
 from reconfig.grid.network.limits import Figures
 from reconfig.grid.switchgear.operable import with_changes
 from reconfig.pipeline.prepare.prepared import Prepared
 from reconfig.pipeline.reliability.analysis import (
     Indices,
     analysis_of,
-    switched_lines,
+    failure_data,
 )
 from reconfig.pipeline.reliability.counting import risk_model
 from reconfig.pipeline.search.objectives import Losses
@@ -35,9 +35,7 @@ class Interruptions(Losses):
 
     def __init__(self, case: Prepared, stop: Stop) -> None:
         super().__init__(case, stop)
-        self._data = read_failure_data(
-            case.net, case.model.transmission, switched_lines(case), Assumptions()
-        )
+        self._data = failure_data(case, case.net, Assumptions())
         self._by_energy = case.options.objective == "ens"
         weight = (
             consumption_mw(case.net, case.profiles) if self._by_energy else self._data.bus_customers

@@ -2,12 +2,13 @@
 
 from collections import defaultdict, deque
 from functools import cache
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
-from reconfig.formats.opendss.capture.active import Captured
-from reconfig.formats.opendss.engine import Engine, phasors
+from reconfig.formats.opendss.capture.saved import Captured
+from reconfig.formats.opendss.script.process import ChildEngine, Rows
 
 PHASE_NODES = (1, 2, 3)
 SECONDARY_KV = 1.0
@@ -29,22 +30,30 @@ class Bus(NamedTuple):
         return self.volts * 3**0.5 / (1e3 * self.base_kv)
 
 
-def read_buses(dss: Engine) -> dict[str, Bus]:
-    volts: dict[str, list[complex]] = defaultdict(list)
-    others: dict[str, list[complex]] = defaultdict(list)
-    solution = phasors(dss.Circuit.AllBusVolts()).tolist()
-    for node, voltage in zip(dss.Circuit.AllNodeNames(), solution, strict=True):
-        if 0 < abs(voltage) < np.inf:
-            name, _, label = node.lower().rpartition(".")
-            (volts if int(label) in PHASE_NODES else others)[name].append(voltage)
-    buses, bus = {}, dss.Bus
-    for index, name in enumerate(map(str.lower, dss.Circuit.AllBusNames())):
-        dss.Circuit.SetActiveBusi(index)
-        place = (bus.X(), bus.Y()) if bus.Coorddefined() else None
-        phases, other = tuple(volts[name]), max(map(abs, others[name]), default=0.0)
-        mean = sum(map(abs, phases)) / max(len(phases), 1)
-        buses[name] = Bus(float(f"{bus.kVBase() * 3**0.5:.12g}"), place, mean, other, phases)
+def ask_buses(dss: ChildEngine) -> Rows:
+    questions = ("Voltages", "Name", "Nodes", "kVBase", "Coorddefined", "x", "y")
+    return dss.each("Bus", *(f"Bus.{question}" for question in questions))
+
+
+def read_buses(answers: Rows) -> dict[str, Bus]:
+    rows, buses, rounded = list(answers), {}, cache(_base_kv)
+    volts = iter(np.frombuffer(b"".join([row[0] for row in rows]), complex).tolist())
+    for _, name, nodes, phase_kv, is_placed, *place in rows:
+        phases, total, other = [], 0.0, 0.0
+        for node, voltage in zip(nodes, volts, strict=False):
+            if 0 < (size := abs(voltage)) < inf:
+                if node in PHASE_NODES:
+                    phases.append(voltage)
+                    total += size
+                else:
+                    other = max(other, size)
+        mean, at = total / (len(phases) or 1), tuple(place) if is_placed else None
+        buses[name.lower()] = Bus(rounded(phase_kv), at, mean, other, tuple(phases))
     return buses
+
+
+def _base_kv(phase_kv: float) -> float:
+    return float(f"{phase_kv * 3**0.5:.12g}")
 
 
 def split(spec: str) -> tuple[str, tuple[int, ...]]:
@@ -79,7 +88,7 @@ def with_bases(buses: dict[str, Bus], captured: list[Captured]) -> tuple[dict[st
             buses.setdefault(name, unsolved)
             if number:
                 rated = winding_kv(facts, number) if "xsc" in facts else 0.0
-                links = ties if element.opened else beside
+                links = ties if element.is_open else beside
                 links[names[0]].append((name, rated))
                 links[name].append((names[0], rated and winding_kv(facts, 0)))
         if element.kind == "vsource":

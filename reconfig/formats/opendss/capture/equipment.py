@@ -6,99 +6,90 @@ from typing import Any
 import numpy as np
 
 from reconfig.formats.opendss import stored
-from reconfig.formats.opendss.capture.active import (
-    Captured,
-    bus_nodes,
-    open_conductors,
-)
+from reconfig.formats.opendss.capture.saved import Captured
 from reconfig.formats.opendss.capture.transformers import nameplate
-from reconfig.formats.opendss.engine import (
-    Engine,
-    admittance,
-    numbers,
-    phasors,
-)
+from reconfig.formats.opendss.engine import numbers, square
+from reconfig.formats.opendss.script.process import ChildEngine, Rows
 from reconfig.formats.opendss.stored import Element
 
 _SHAPES = ("daily", "yearly", "duty", "tdaily", "tyearly", "tduty")
 _POSITIONS = ("state", "normal")
-_SHAPE_VALUES = {"loadshape": ("mult", "qmult"), "tshape": ("temp",), "priceshape": ("price",)}
+_CURVE_KEYS = {
+    "xycurve": ("npts", "xarray", "yarray", "xshift", "yshift", "xscale", "yscale"),
+    "loadshape": ("interval", "hour", "mult", "qmult", "useactual"),
+    "tshape": ("interval", "hour", "temp"),
+    "priceshape": ("interval", "hour", "price"),
+}
+# The engine saves each property once, where it was last set. What an earlier value did to others
+# is lost, so these are set once more, in this order, to what they have come to.
+_RESTATED = {
+    "generator": ("kw", "kvar", "maxkvar", "minkvar", "kva"),
+    "storage": ("kwhstored", "state"),
+    "autotrans": ("taps",),
+}
+_ASKED = {
+    **dict.fromkeys((*stored.SOURCES, *stored.GENERATION, "reactor", "fault"), ()),
+    **_RESTATED,
+    "vsource": ("pu", "angle", "basekv"),
+    "capacitor": ("states", "kvar", "kv"),
+    "autotrans": ("%noloadloss", "%imag", "normhkva", "xscarray", "kvs", "taps", "kvas", "%rs"),
+}
+_SOLVED = ("name", "buses", "opened", "CktElement.NumPhases")
 
 
-def others(dss: Engine, saved: dict[str, Element], timed: bool) -> Iterator[Captured]:
-    """Capture all but lines, transformers and loads, as solved. Only a `timed` run needs shapes."""
-    for element in saved.values():
-        kind = element.kind
-        if kind not in stored.KINDS or kind in ("line", "transformer", "load"):
-            continue
-        if not element.enabled:
-            continue
-        # What a device has opened says so itself. Built again, the device would open it anew.
-        dropped = _POSITIONS if kind in stored.PROTECTION else () if timed else _SHAPES
-        properties = tuple(
-            (key, value)
-            for key, value in element.properties
-            if not stored.BARRED.fullmatch(key) and key not in dropped
+def ask(dss: ChildEngine) -> dict[str, Rows]:
+    return {
+        kind: dss.each(
+            kind,
+            *_SOLVED,
+            "CktElement.Yprim" if kind in stored.BRANCHES else "CktElement.Powers",
+            *(f"?{key}" for key in keys),
         )
-        element = element._replace(properties=properties)
-        if kind in stored.CONTROLS:
-            yield Captured(element, {})
-        if kind in (*stored.CURVES, *stored.CONTROLS):
-            continue
-        dss.Circuit.SetActiveElement(element.full_name)
-        yield _as_solved(dss, element._replace(opened=open_conductors(dss)))
+        for kind, keys in _ASKED.items()
+    }
 
 
-def curves(dss: Engine, saved: dict[str, Element], named: set[str]) -> Iterator[Captured]:
-    """Capture the curves that are `named`. Of a shape in time only the present value is kept."""
-    value = dss.Properties.Value
+def equipment(
+    answers: dict[str, Rows], saved: dict[str, Element], timed: bool
+) -> Iterator[Captured]:
+    """Capture all but lines, transformers, loads and curves. Only a `timed` run needs shapes."""
+    for kind, rows in answers.items():
+        for name, buses, opened, phases, solution, *values in rows:
+            element = _plain(saved[f"{kind}.{name}"], () if timed else _SHAPES)
+            facts = {"buses": buses, "phases": phases}
+            value = {k: text.strip("[], ") for k, text in zip(_ASKED[kind], values, strict=True)}
+            element = element.having(**{key: value[key] for key in _RESTATED.get(kind, ())})
+            solved = np.frombuffer(solution, complex)
+            yield _as_solved(element._replace(opened=opened), facts, value, solved)
     for element in saved.values():
-        if element.kind not in stored.CURVES or element.name not in named:
-            continue
-        dss.Circuit.SetActiveClass(element.kind)
-        dss.ActiveClass.Name(element.name)
-        if element.kind == "xycurve":
-            keys = ("npts", "xarray", "yarray", "xshift", "yshift", "xscale", "yscale")
-            given = {key: value(key).strip("[], ") for key in keys}
-            element = element._replace(properties=()).having(**given)
-        elif element.kind in _SHAPE_VALUES:
-            given = {"npts": "1", "interval": "1"}
-            given |= {"useactual": value("useactual")} if element.kind == "loadshape" else {}
-            given |= {
-                k: _at_present(dss, points) for k, points in _points(dss, element.kind).items()
-            }
-            element = element._replace(properties=()).having(**given)
-        yield Captured(element, {})
+        if element.kind in stored.CONTROLS and element.enabled:
+            # What a device has opened says so itself. Built again, the device would open it anew.
+            dropped = _POSITIONS if element.kind in stored.PROTECTION else () if timed else _SHAPES
+            yield Captured(_plain(element, dropped), {})
 
 
-def _points(dss: Engine, kind: str) -> dict[str, list[float]]:
-    points = {key: numbers(dss.Properties.Value(key)) for key in _SHAPE_VALUES[kind]}
-    return {key: values for key, values in points.items() if values}
+def _plain(element: Element, dropped: tuple[str, ...]) -> Element:
+    kept = (
+        p for p in element.properties if not stored.BARRED.fullmatch(p[0]) and p[0] not in dropped
+    )
+    return element._replace(properties=tuple(kept))
 
 
-def _at_present(dss: Engine, values: list[float]) -> str:
-    hour, interval = dss.Solution.DblHour(), float(dss.Properties.Value("interval"))
-    if interval > 0:
-        return str(values[(round(hour / interval) - 1) % len(values)])
-    hours = numbers(dss.Properties.Value("hour"))
-    return str(np.interp(hour % hours[-1] if hour > hours[-1] else hour, hours, values))
-
-
-def _as_solved(dss: Engine, element: Element) -> Captured:
-    active, value, buses = dss.CktElement, dss.Properties.Value, bus_nodes(dss)
-    facts: dict[str, Any] = {"buses": buses, "phases": active.NumPhases()}
+def _as_solved(
+    element: Element, facts: dict[str, Any], value: dict[str, str], solution: np.ndarray
+) -> Captured:
+    buses = facts["buses"]
     if element.kind == "vsource":
-        facts |= {key: float(value(key)) for key in ("pu", "angle", "basekv")}
+        facts |= {key: float(text) for key, text in value.items()}
         element = element.having(bus1=buses[0], bus2=buses[1])
     elif element.kind == "autotrans":
-        facts |= nameplate(value) | {"kv": numbers(value("kvs")), "tap": numbers(value("taps"))}
-        facts |= {"kva": numbers(value("kvas")), "%r": numbers(value("%rs")), "shift": 0.0}
-        element = element.having(taps=value("taps").strip("[], "))
+        facts |= {key: numbers(value[f"{key}s"]) for key in ("kv", "tap", "kva", "%r")}
+        facts |= nameplate(value) | {"shift": 0.0}
     elif element.kind in stored.BRANCHES:
-        facts["admittance"] = admittance(dss)
+        facts["admittance"] = square(solution)
         if element.kind == "capacitor":
-            states = numbers(value("states"))
-            facts |= {"kvar": numbers(value("kvar")), "kv": float(value("kv"))}
+            states = numbers(value["states"])
+            facts |= {"kvar": numbers(value["kvar"]), "kv": float(value["kv"])}
             # The number of steps says how to read the other values.
             rest = tuple(pair for pair in element.properties if pair[0] != "numsteps")
             element = element._replace(properties=(("numsteps", str(len(states))), *rest))
@@ -107,8 +98,37 @@ def _as_solved(dss: Engine, element: Element) -> Captured:
         if buses[-1].split(".")[0] != buses[0].split(".")[0]:
             element = element.having(bus1=buses[0], bus2=buses[1])
     else:
-        facts["drawn_kva"] = complex(np.nan_to_num(phasors(active.Powers()).sum()))
+        facts["drawn_kva"] = complex(np.nan_to_num(solution.sum()))
         element = element.having(bus1=buses[0])
-        if element.kind == "storage":
-            element = element.having(kwhstored=value("kwhstored"), state=value("state"))
     return Captured(element, facts)
+
+
+def curves(
+    dss: ChildEngine, saved: dict[str, Element], users: list[Captured]
+) -> Iterator[Captured]:
+    """Capture the curves that the `users` name. A shape in time keeps only its present value."""
+    named = {value.lower() for element, _ in users for _, value in element.properties}
+    wanted = [e for e in saved.values() if e.kind in stored.CURVES and e.name in named]
+    yield from (Captured(_plain(e, ()), {}) for e in wanted if e.kind not in _CURVE_KEYS)
+    for kind, keys in _CURVE_KEYS.items():
+        if not (alike := [element for element in wanted if element.kind == kind]):
+            continue
+        answers = dss.each([element.full_name for element in alike], *(f"?{key}" for key in keys))
+        hour = dss.Solution.dblHour()
+        for element, row in zip(alike, answers, strict=True):
+            value = {key: text.strip("[], ") for key, text in zip(keys, row, strict=True)}
+            given = value if kind == "xycurve" else _at_present(value, hour)
+            yield Captured(element.having(**given), {})
+
+
+def _at_present(shape: dict[str, str], hour: float) -> dict[str, object]:
+    interval, hours = float(shape.pop("interval")), numbers(shape.pop("hour"))
+    given: dict[str, object] = {"npts": 1, "interval": 1}
+    for key, text in shape.items():
+        if key == "useactual":
+            given[key] = text
+        elif (values := numbers(text)) and interval > 0:
+            given[key] = values[(round(hour / interval) - 1) % len(values)]
+        elif values:
+            given[key] = np.interp(hour % hours[-1] if hour > hours[-1] else hour, hours, values)
+    return given

@@ -4,8 +4,8 @@ import numpy as np
 import pandapower as pp
 
 from reconfig.errors import counted
-from reconfig.formats.opendss.capture.active import Captured
 from reconfig.formats.opendss.capture.buses import SECONDARY_KV, Bus
+from reconfig.formats.opendss.capture.saved import Captured
 from reconfig.grid.network.topology import components
 
 _BAND_PU = (0.9, 1.1)

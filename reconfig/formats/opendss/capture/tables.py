@@ -7,7 +7,6 @@ impedance does, and is full at n / 3 of that line's rating.
 import json
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cache
 from math import hypot
 from typing import Any
 
@@ -16,8 +15,10 @@ import pandapower as pp
 import pandas as pd
 
 from reconfig.formats.common.empty import empty_network
-from reconfig.formats.opendss.capture.active import Captured
 from reconfig.formats.opendss.capture.buses import Bus, split, winding_kv
+from reconfig.formats.opendss.capture.devices import Device
+from reconfig.formats.opendss.capture.lines import balanced
+from reconfig.formats.opendss.capture.saved import Captured
 
 UNRATED_KA = 99999.0
 _LEAST_PU = 2e-6  # on 1 MVA: with less impedance, pandapower's power flow drowns in rounding
@@ -34,13 +35,15 @@ _CREATE = {
     "sgen": (pp.create_sgens, ("buses",)),
     "shunt": (pp.create_shunts, ("buses",)),
 }
+_SWITCH_COLUMNS = ("buses", "elements", "et", "closed", "type", "name")
+_PROTECTION_COLUMNS = ["protection", "protection_only", "pickup_ka"]
 _RELIABILITY = ("failure_rate_per_km_year", "failure_rate_per_year", "repair_h", "customers")
 
 
 def balanced_network(
-    buses: dict[str, Bus], captured: list[Captured], frequency_hz: float, switches: dict[str, str]
+    buses: dict[str, Bus], captured: list[Captured], frequency_hz: float, devices: dict[str, Device]
 ) -> tuple[pp.pandapowerNet, dict[str, list[str]]]:
-    """Return the network, and by table the element of each row. `switches` has types by line."""
+    """Return the network, and by table the element of each row."""
     net = empty_network(1.0)
     net.f_hz = frequency_hz
     pp.create_buses(net, len(buses), [bus.base_kv for bus in buses.values()], name=list(buses))
@@ -51,14 +54,14 @@ def balanced_network(
     rows: dict[str, list[Row]] = defaultdict(list)
     for item in captured:
         for table, row in _rows(item, buses):
-            rows[table].append({"in_service": not item.element.opened, **row, "of": item.element})
+            rows[table].append({"in_service": not item.element.is_open, **row, "of": item.element})
     _even_out_banks(rows, buses)
     _even_out_sources(rows)
     _soften_regulators(rows, buses)
     pp.set_user_pf_options(net, max_iteration=_ITERATIONS)
 
     ids = {name: id_ for id_, name in enumerate(buses)}
-    switch_rows = [_switch(id_, row, switches) for id_, row in enumerate(rows["line"])]
+    switches = pd.DataFrame(_switches(rows, devices, ids))
     for table, (create, ends) in _CREATE.items():
         if filled := rows[table]:
             columns = pd.DataFrame(filled).drop(columns=["of", "at"])
@@ -70,20 +73,31 @@ def balanced_network(
     for row in rows["ext_grid"]:
         given = {key: row[key] for key in ("vm_pu", "va_degree", "in_service")}
         pp.create_ext_grid(net, ids[row["at"][0]], name=row["of"].name, **given)
-    if made := [row for row in switch_rows if row]:
-        bus, line, closed, kind, name = map(list, zip(*made, strict=True))
-        pp.create_switches(net, [ids[b] for b in bus], line, "l", closed, type=kind, name=name)
+    if len(switches):
+        pp.create_switches(net, **{key: switches[key].tolist() for key in _SWITCH_COLUMNS})
+        if switches["protection"].notna().any():
+            net.switch[_PROTECTION_COLUMNS] = switches[_PROTECTION_COLUMNS]
     names = {table: [row["of"].full_name for row in filled] for table, filled in rows.items()}
     return net, names | {"bus": list(buses)}
 
 
-def _switch(id_: int, line: Row, switches: dict[str, str]) -> tuple | None:
-    element = line["of"]
-    if element.name not in switches:
-        return None
-    line["in_service"] = True
-    at = line["at"][element.opened == ((2, 0),)]
-    return at, id_, not element.opened, switches[element.name] or None, element.name
+def _switches(
+    rows: dict[str, list[Row]], devices: dict[str, Device], bus_ids: dict[str, int]
+) -> Iterator[Row]:
+    """Yield the switches. What one of them holds open is in service."""
+    for table in ("line", "trafo"):
+        for id_, row in enumerate(rows[table]):
+            if device := devices.get((element := row["of"]).full_name):
+                ends = [bus for bus, _ in element.terminals()]
+                opened = {terminal for terminal, conductor in element.opened if not conductor}
+                if len(opened) == 1 and table == "line":
+                    device = device._replace(terminal=min(opened) or device.terminal)
+                bus = ends[min(device.terminal, len(ends)) - 1]
+                if bus in row["at"] and (table == "line" or not opened):
+                    row["in_service"] = True
+                    place = {"buses": bus_ids[bus], "elements": id_, "et": table[0]}
+                    name = element.name if table == "line" else device.name
+                    yield {**place, "closed": not opened, "name": name, **device._asdict()}
 
 
 def _rows(item: Captured, buses: dict[str, Bus]) -> Iterator[tuple[str, Row]]:
@@ -113,7 +127,8 @@ def _rows(item: Captured, buses: dict[str, Bus]) -> Iterator[tuple[str, Row]]:
     elif len(at) == 2:
         count = len(facts["admittance"]) // 2
         impedance = np.linalg.pinv(-facts["admittance"][:count, count:])
-        z_pu = _with_reactance(_balanced(impedance.tolist(), facts)[0] / bus.base_kv**2, _LEAST_PU)
+        ohm = complex(balanced(impedance, facts["buses"][0].partition(".")[2]))
+        z_pu = _with_reactance(ohm / bus.base_kv**2, _LEAST_PU)
         yield "impedance", {"at": at, "rft_pu": z_pu.real, "xft_pu": z_pu.imag, "sn_mva": 1.0}
     else:
         yield "shunt", {"at": at, **_shunt(facts, bus.base_kv)}
@@ -126,37 +141,20 @@ def _is_fixed_neutral(item: Captured) -> bool:
     return phaseless and not item.facts.get("switch") and not item.element.opened
 
 
-def _balanced(values: list[list[complex]], facts: dict) -> tuple[complex, int]:
-    """Return a line's equivalent impedance, and the number of its phases."""
-    kept = _phase_conductors(facts["buses"][0].partition(".")[2], len(values))
-    total = 0j
-    for k in kept:
-        for j in kept:
-            total += values[k][j] if k == j else -values[k][j] / 2
-    return 3 * total / len(kept) ** 2, len(kept)
-
-
-@cache
-def _phase_conductors(nodes: str, count: int) -> list[int]:
-    return [k for k, node in enumerate(nodes.split(".")[:count]) if node in ("1", "2", "3")] or [0]
-
-
 def _with_reactance(impedance: complex, least: float) -> complex:
     return complex(impedance.real, least) if abs(impedance.imag) < least else impedance
 
 
 def _line(facts: dict, base_kv: float) -> Row:
-    impedance, phases = _balanced(facts["impedance"], facts)
-    impedance = _with_reactance(impedance, _LEAST_PU * base_kv**2)
-    capacitance_nf = _balanced(facts["capacitance_nf"], facts)[0].real * phases**2 / 9
+    impedance = _with_reactance(facts["impedance"], _LEAST_PU * base_kv**2)
     length_km = facts["length"] * facts["km_per_unit"] or 1e-3
     row = {
         "length_km": length_km,
         "r_ohm_per_km": max(impedance.real, 0) / length_km,
         "x_ohm_per_km": impedance.imag / length_km,
-        "c_nf_per_km": max(capacitance_nf, 0) / length_km,
+        "c_nf_per_km": max(facts["capacitance_nf"], 0) / length_km,
         "max_i_ka": facts["normamps"] / 1e3 if facts["normamps"] > 0 else UNRATED_KA,
-        "df": min(phases, 3) / 3,
+        "df": min(facts["phases"], 3) / 3,
     }
     if "failure_rate" in facts:
         row["failure_rate_per_km_year"] = facts["failure_rate"] / facts["km_per_unit"]
@@ -258,15 +256,6 @@ def _load(facts: dict) -> Row:
         row[f"const_z_{part}_percent"] = 100.0 * facts["impedance_share"]
         row[f"const_i_{part}_percent"] = 100.0 * (facts["model"] == 5)
     return row | ({"customers": facts["customers"]} if "customers" in facts else {})
-
-
-def impedance_share(facts: dict, drawn_kw: float, vm_pu: float) -> float:
-    """Return the share of constant impedance with which a load draws what it does in OpenDSS."""
-    if facts["model"] in (2, 5):
-        return float(facts["model"] == 2)
-    excess = drawn_kw / facts["kva"].real - 1 if facts["kva"].real and drawn_kw else 0.0
-    fits = abs(excess) > 1e-4 and vm_pu != 1
-    return round(min(max(excess / (vm_pu**2 - 1), 0.0), 1.0), 4) if fits else 0.0
 
 
 def _shunt(facts: dict, base_kv: float) -> Row:

@@ -7,14 +7,27 @@ from pathlib import Path
 
 from reconfig.errors import InputError
 from reconfig.formats.common.content import decode, read_bytes
+from reconfig.formats.opendss.script.syntax import (
+    QUOTED,
+    Parameter,
+    completed,
+    parameters,
+    unquoted,
+    without_comment,
+)
 
 MAX_INCLUDE_DEPTH = 32
 
-_COMMENT = re.compile(r"""^((?:"[^"]*"|'[^']*'|[^!])*?)(?:!|//).*""")
-_NAME = r"""(?:"([^"\n]+)"|'([^'\n]+)'|\(([^)\n]+)\)|\[([^\]\n]+)\]|([^\s,)\]}"']+))"""
-_INCLUDE = re.compile(rf"(?:red\w*|comp\w*)\s+(?:file\s*=\s*)?{_NAME}", re.I)
-_FOLDER = re.compile(rf"(?:cd\s+|set\s+datapath\s*=\s*){_NAME}", re.I)
-_DATA = re.compile(rf"(file\s*=\s*|^(?:busco\w*|latlong\w*)\s+(?!file\s*=)){_NAME}", re.I)
+Command = tuple[str, Path, int]  # with its file and line number
+
+# The engine completes a word to the first of its commands that fits.
+_VERBS = ("select", "reset", "compile", "set", "redirect", "voltages", "solve", "cd", "var")
+_DATA = re.compile(
+    r"((?:file|\b(?:csv|pqcsv|sng|dbl)\w*)\s*=\s*|^(?:bus|lat)\w*\s+(?!file\s*=))"
+    rf"""({QUOTED}|[^\s,)\]}}"']+)""",
+    re.IGNORECASE,
+)
+_NAMES_DATA = ("file", "csv", "sng", "dbl")
 _CIRCUIT = re.compile(r"""^[ \t]*new[ \t]+(object[ \t]*=[ \t]*)?["']?circuit\.""", re.I | re.M)
 
 
@@ -41,12 +54,12 @@ class ScriptReader:
     def __init__(self, script: Path, strict: bool = True) -> None:
         self.files: dict[Path, Path] = {}
         self._script, self._strict, self._folder = script, strict, script.parent
+        self._variables: dict[str, str] = {}
 
-    def commands(self) -> Iterator[tuple[str, Path, int]]:
-        """Yield each command with its file and line number."""
+    def commands(self) -> Iterator[Command]:
         return self._read(self._script, ())
 
-    def _read(self, script: Path, callers: tuple[Path, ...]) -> Iterator[tuple[str, Path, int]]:
+    def _read(self, script: Path, callers: tuple[Path, ...]) -> Iterator[Command]:
         identity = script.resolve()
         if identity in callers or len(callers) > MAX_INCLUDE_DEPTH:
             raise InputError(
@@ -58,34 +71,53 @@ class ScriptReader:
         self.files.setdefault(identity, script)
         self._folder = script.parent
         for number, command in _lines(script):
-            if match := _INCLUDE.match(command):
-                name, before = _name(match), self._folder
+            lower = command.lower()
+            verb, rest = "", [Parameter("", "")]
+            if not lower.startswith(("new ", "~")):
+                first, *rest = parameters(command) or rest
+                verb = "" if first.name else completed(first.value.lower(), _VERBS)
+            if verb in ("redirect", "compile") and rest:
+                name, before = self._path(rest[0].text), self._folder
                 if part := locate(before, name) or locate(before, f"{name}.dss"):
                     yield from self._read(part, (*callers, identity))
-                    if command[0] in "rR":  # Compile stays in the folder that it went to
+                    if verb == "redirect":  # Compile stays in the folder that it went to
                         self._folder = before
                 elif self._strict:
                     raise InputError(
                         f"{script.name}, line {number}: there is no file {name}. Put it in "
                         f"{before}, or correct the name."
                     )
-            elif match := _FOLDER.match(command):
-                folder = self._folder / _name(match)
-                self._folder = folder if _holds(folder, Path.is_dir) else self._folder
-            else:
-                names_data = "file" in command.lower() or command[0] in "bBlL"
-                yield _DATA.sub(self._in_full, command) if names_data else command, script, number
+                continue
+            if verb:
+                self._follow(verb, rest)
+            if lower[0] in "bl" or ("=" in lower and any(map(lower.__contains__, _NAMES_DATA))):
+                command = _DATA.sub(self._in_full, command)
+            if verb != "cd":
+                yield command, script, number
+
+    def _follow(self, verb: str, given: list[Parameter]) -> None:
+        """Keep track of the variables and the folder, by which files are named."""
+        for part in given:
+            if verb == "var":
+                self._variables[part.name] = self._path(part.text)
+            elif verb == "cd" or (len(part.name) > 1 and "datapath".startswith(part.name)):
+                self._folder = (
+                    locate(self._folder, self._path(part.text), Path.is_dir) or self._folder
+                )
+
+    def _path(self, text: str) -> str:
+        text = unquoted(text)
+        variable = text.partition("^" if "^" in text else ".")[0]
+        return (self._variables.get(variable.lower(), variable) + text[len(variable) :]).replace(
+            "\\", "/"
+        )
 
     def _in_full(self, match: re.Match[str]) -> str:
-        if not (path := locate(self._folder, _name(match, first_group=1))):
+        if not (path := locate(self._folder, self._path(match[2]))):
             return match[0]
         self.files.setdefault(path.resolve(), path)
         quote = "'" if match.string[: match.start()].count('"') % 2 else '"'
         return f"{match[1]}{quote}{path.resolve()}{quote}"
-
-
-def _name(match: re.Match[str], first_group: int = 0) -> str:
-    return "".join(match.groups("")[first_group:]).strip().replace("\\", "/")
 
 
 def _lines(script: Path) -> Iterator[tuple[int, str]]:
@@ -100,13 +132,13 @@ def _lines(script: Path) -> Iterator[tuple[int, str]]:
         line = line.replace("\xa0", " ").strip()
         if in_block or line.startswith("/*"):
             in_block = "*/" not in line
-        elif line := _COMMENT.sub(r"\1", line).strip() if "!" in line or "//" in line else line:
+        elif line := without_comment(line) if "!" in line or "//" in line else line:
             yield number, line
 
 
-def locate(folder: Path, name: str) -> Path | None:
-    """Find a file, in any letter case if it is not there as spelt."""
-    if _holds(folder / name, Path.is_file):
+def locate(folder: Path, name: str, test: Callable[[Path], bool] = Path.is_file) -> Path | None:
+    """Find a file or folder, in any letter case if it is not there as spelt."""
+    if _holds(folder / name, test):
         return folder / name
     for part in Path(name).parts:
         try:
@@ -114,7 +146,7 @@ def locate(folder: Path, name: str) -> Path | None:
         except (OSError, ValueError):
             return None
         folder = alike[0] if len(alike) == 1 else folder / part
-    return folder if _holds(folder, Path.is_file) else None
+    return folder if _holds(folder, test) else None
 
 
 def _holds(path: Path, test: Callable[[Path], bool]) -> bool:

@@ -1,30 +1,23 @@
-"""Running a user's script, less the commands that only write or show something."""
+"""Running a user's script, with errors that say where and why."""
 
 import re
-import tempfile
 from collections.abc import Iterator
+from difflib import get_close_matches
+from itertools import islice
 from pathlib import Path
 
 from reconfig.errors import InputError, listing
-from reconfig.formats.opendss.engine import UNSETTLED, Engine, complaint, engine_error
-from reconfig.formats.opendss.ratings import with_rating_marked
-from reconfig.formats.opendss.script.files import ScriptReader
+from reconfig.formats.opendss.engine import UNSETTLED, complaint
+from reconfig.formats.opendss.script.dialect import Dialect
+from reconfig.formats.opendss.script.files import Command, ScriptReader
+from reconfig.formats.opendss.script.process import ChildEngine, CrashError
 
-_VERB = re.compile(r"[a-z_]+(?![\w.]|\s*=)", re.IGNORECASE)
-_OUTPUT = (
-    *("show", "export", "exportoverloads", "exportvviolations", "plot", "di_plot", "visualize"),
-    *("save", "dump", "help", "about", "summary", "fileedit", "formedit", "alignfile", "panel"),
-    *("addbusmarker", "clearbusmarkers", "comparecases", "yearlycurves", "top", "closedi"),
-    *("doscmd", "distribute", "rephase", "cvrtloadshapes", "vdiff", "connect", "disconnect"),
-)
-_COORDINATES = ("busco", "latlong")
-_FUSE = re.compile(r"""(\w+\s+(object\s*=\s*)?)?["']?fuse\.""", re.IGNORECASE)
-_ACTION = re.compile(r"""\bact\w*\s*=\s*["'(\[]?(\w)\w*["')\]]?""", re.IGNORECASE)
-_DUPLICATE = 266  # the engine's number for a second definition
+_BATCH = 250  # commands: about what a pipe holds
+_UNKNOWN_PROPERTY = re.compile(r'Unknown parameter "([^"]+)" .* for object')
 _ADVICE = "Give the master file, and try it in OpenDSS."
 
 
-def run_script(dss: Engine, path: Path) -> list[str]:
+def run_script(dss: ChildEngine, path: Path) -> list[str]:
     """Leave the circuit of the script in the engine. Return notes."""
     notes = _run(dss, path)
     dss.Vsources.First()
@@ -41,61 +34,51 @@ def run_script(dss: Engine, path: Path) -> list[str]:
     return notes
 
 
-def _run(dss: Engine, path: Path) -> list[str]:
-    failure, unplaced, repeated = engine_error(), [], []
-    # Whatever else the script has the engine write goes to a scratch folder.
-    with tempfile.TemporaryDirectory() as scratch:
-        dss.Basic.DataPath(scratch)
-        for verb, command, file, number in _commands(path):
-            try:
-                if _redefines(dss, command):
-                    repeated.append(f"{file.name}, line {number}")
-            except failure as error:
-                if verb.startswith(_COORDINATES):
-                    unplaced.append(f"{file.name}, line {number}")
-                elif error.args[0] != UNSETTLED:
-                    raise InputError(
-                        f"OpenDSS cannot run {file.name}, line {number} ({complaint(error)}). "
-                        + _ADVICE
-                    ) from error
-        if not dss.Basic.NumCircuits():
-            raise InputError(f"The script defines no circuit. {_ADVICE}")
-        dss.Text.Command("Set DemandInterval=no TraceControl=no Log=no Recorder=no QueryLog=no")
+def _run(dss: ChildEngine, path: Path) -> list[str]:
+    dialect, unplaced, repeated = Dialect(*dss.ask("vocabulary")()), [], []
+    commands = _translated(dialect, path)
+    batch = list(islice(commands, _BATCH))
+    while batch:
+        answer = dss.ask("run", [text for text, _, _ in batch])
+        following = list(islice(commands, _BATCH if len(batch) <= _BATCH else 0))  # meanwhile
+        try:
+            again, end, (number, message) = answer()
+        except CrashError as error:
+            raise InputError(
+                f"{_place(batch[error.place])}, or a line before it, crashes the OpenDSS engine "
+                f"({batch[error.place][0][:80]}). Say it in another way, or leave it out."
+            ) from error
+        repeated += [_place(batch[place]) for place in again]
+        if number and dialect.verb(batch[end][0]) in ("buscoords", "latlongcoords"):
+            unplaced.append(_place(batch[end]))
+        elif number and number != UNSETTLED:
+            raise InputError(
+                f"OpenDSS cannot run {_place(batch[end])} ({complaint(message)}). "
+                + _advice(dss, message)
+            )
+        batch = batch[end + 1 :] + following or list(islice(commands, _BATCH))
+    if not dss.DSS.NumCircuits():
+        raise InputError(f"The script defines no circuit. {_ADVICE}")
     notes = [f"The bus coordinates of {listing(unplaced)} cannot be read."] if unplaced else []
     if repeated:
         notes.append(f"An element is defined again in {listing(repeated)}; that counts as an edit.")
-    return notes
+    return notes + dialect.notes
 
 
-def _redefines(dss: Engine, command: str) -> bool:
-    """Run a command. Return whether it defined an element that was there already."""
-    try:
-        dss.Text.Command(command)
-    except engine_error() as error:
-        if error.args[0] != _DUPLICATE or command[:3].lower() != "new":
-            raise
-        dss.Text.Command(f"Edit{command[3:]}")
-        return True
-    return False
-
-
-def _commands(path: Path) -> Iterator[tuple[str, str, Path, int]]:
-    """Yield the commands to run, each after its verb."""
-    on_fuse = False
+def _translated(dialect: Dialect, path: Path) -> Iterator[Command]:
     for command, file, number in ScriptReader(path).commands():
-        verb = match[0].lower() if (match := _VERB.match(command)) else ""
-        if verb in _OUTPUT or (len(verb) > 2 and verb != "new" and _abbreviates_output(verb)):
-            continue
-        if command[0] != "~" and verb not in ("m", "more"):
-            on_fuse = bool(_FUSE.match(command))
-        command = with_rating_marked(command)
-        # A fuse's Action corrupts the engine's memory. Its State says the same.
-        yield verb, _ACTION.sub(_as_state, command) if on_fuse else command, file, number
+        if text := dialect.translated(command):
+            yield text, file, number
 
 
-def _as_state(action: re.Match[str]) -> str:
-    return "state=[open open open]" if action[1] in "oOtT" else "state=[closed closed closed]"
+def _place(command: Command) -> str:
+    return f"{command[1].name}, line {command[2]}"
 
 
-def _abbreviates_output(verb: str) -> bool:
-    return any(command.startswith(verb) for command in ("show", "export", "plot", "save", "dump"))
+def _advice(dss: ChildEngine, message: str) -> str:
+    if not (unknown := _UNKNOWN_PROPERTY.search(message)):
+        return _ADVICE
+    names = {name.lower(): name for name in dss.DSSElement.AllPropertyNames()}
+    if close := get_close_matches(unknown[1].lower(), names, 1):
+        return f"Is {names[close[0]]} meant?"
+    return "Remove it, if it is a property of another version of OpenDSS and does not matter."
