@@ -25,8 +25,8 @@ def report_html(
     Args:
         result: What `reconfig.solve` returned.
         title: The heading. By default the network's name.
-        tradeoff: The `curve` of `reconfig.studies.tradeoff`, for a section of its own.
-        outages: The table of `reconfig.studies.outages`, for a section of its own.
+        tradeoff: The `curve` of `reconfig.studies.tradeoff`, to lead with its answer.
+        outages: The table of `reconfig.studies.outages`, likewise.
 
     Raises:
         InputError: If an argument is not what it should be.
