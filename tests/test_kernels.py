@@ -1,7 +1,6 @@
 """The cache of machine code, and the compiler, on a package of two small kernels."""
 
 import importlib
-import itertools
 import os
 import subprocess
 import sys
@@ -144,16 +143,6 @@ def test_a_kernel_that_is_loaded_for_its_caller_can_still_be_called_from_python(
     scaled = package()
     assert sys.modules["toy.caller"].twice(5) == 20
     assert (scaled(5), len(scaled.stats.cache_hits)) == (10, 1)
-
-
-def test_no_two_processes_give_a_kernel_the_same_symbol(package, tmp_path, monkeypatch):
-    symbols = set()
-    for _ in range(2):
-        monkeypatch.setattr(numba.core.bytecode.FunctionIdentity, "_unique_ids", itertools.count(1))
-        (scaled := package())(5)
-        symbols |= {own.fndesc.mangled_name for own in scaled.overloads.values()}
-        stored(tmp_path)[0].unlink()
-    assert len(symbols) == 2
 
 
 def test_a_damaged_file_is_compiled_again(package, tmp_path):

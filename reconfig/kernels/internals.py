@@ -1,7 +1,5 @@
 """Which of numba's private names this version of it has. Without them we only lose time."""
 
-import itertools
-import secrets
 from pkgutil import resolve_name
 
 import numba
@@ -37,13 +35,3 @@ def suit_our_cache() -> bool:
 def known_options(**options: bool) -> dict[str, bool]:
     """Leave out the undocumented options of `njit` that it would refuse."""
     return {name: value for name, value in options.items() if _has(f"cpu:CPUTargetOptions.{name}")}
-
-
-def keep_symbols_apart() -> None:
-    """Number what is compiled next as no other process does.
-
-    numba tells its symbols apart by a counter that starts at 1 in every process. Where code from
-    two processes meets through the cache, a call can land in the other's function and crash.
-    """
-    if _has("bytecode:FunctionIdentity._unique_ids"):
-        numba.core.bytecode.FunctionIdentity._unique_ids = itertools.count(secrets.randbits(48))

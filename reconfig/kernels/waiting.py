@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from reconfig.kernels import ahead, internals
+from reconfig.kernels import ahead
 
 _NOTICE = "Compiling the solver for this machine, which takes up to a minute. {}"
 
@@ -56,7 +56,6 @@ def compile_on_the_clock(kernel: Any, compile_: Callable[[Any], Any], signature:
             if gc.isenabled():  # It would spend a tenth of the time on the compiler's live objects.
                 gc.disable()
                 cleanup.callback(gc.enable)
-        internals.keep_symbols_apart()
         return compile_(signature)
 
 
