@@ -1,6 +1,7 @@
 """`load`: from a name or a path to a network."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,7 +29,7 @@ def load(
     decimal: str | None = None,
     encoding: str | None = None,
     columns: str | None = None,
-    ties: str | None = None,
+    ties: str | Iterable[str | int] | None = None,
     bus_table: str | os.PathLike[str] | None = None,
 ) -> "pandapowerNet":
     """Return the network that a case name, a file or a folder stands for.
@@ -48,7 +49,7 @@ def load(
         columns: A header for tables that have none, or a foreign one: a list of names for each
             table, as in "id,from,to,r,x,status; bus,p,q". A "-" skips a column, or a table.
         ties: The branches of the tables that start open, by their ends, numbers or names, as in
-            "8-21, 9-15" or "33, 34"; or "last 5", or "none". All others start closed.
+            "8-21, 9-15" or [33, 34]; or "last 5", or "none". All others start closed.
         bus_table: The file with the buses or loads, beside the branches or else as a path.
 
     Raises:
@@ -56,6 +57,8 @@ def load(
     """
     if not isinstance(case, str | os.PathLike):
         raise InputError(f"Expected a case name or a path and got {type(case).__name__}.")
+    if isinstance(ties, Iterable) and not isinstance(ties, str):
+        ties = ",".join(map(str, ties)) or "none"
     second = os.fspath(bus_table) if isinstance(bus_table, os.PathLike) else bus_table
     options = LoadOptions(
         vn_kv,

@@ -15,7 +15,7 @@ from reconfig.formats.common.content import (
     read_bytes,
 )
 from reconfig.formats.common.notes import add_note
-from reconfig.formats.common.options import LoadOptions, option
+from reconfig.formats.common.options import LoadOptions, NeedsOptions, option
 from reconfig.formats.common.paths import suffix
 from reconfig.formats.discovery.table_sets import (
     are_paired_by_guess,
@@ -44,6 +44,7 @@ _FIELD_MATRIX = re.compile(r"^[ \t]*mpc\.\w+[ \t]*=[ \t]*\[", re.MULTILINE)
 _ASSIGNED = re.compile(r"^[ \t]*(\w+)[ \t]*=", re.MULTILINE)
 _POWER_GRID_MODEL = re.compile(r'"(u_rated|is_batch)"')
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
+_MOST_MW_PER_KV = 50  # 29 kA, which no feeder carries
 _SNIFFED_CHARACTERS = 2**16
 
 
@@ -131,7 +132,22 @@ def _read_matlab(
             # Its matrices have MATPOWER's names, and columns of their own.
             return _read_tables(content, files, options)
         raise
+    if net.load.p_mw.sum() > _MOST_MW_PER_KV * net.bus.vn_kv.max() and net.bus.vn_kv.max() < 60:
+        if options.columns:
+            return _read_tables(content, files, options)
+        add_note(net, _oversize_note(content, files, options))
     return note_unused(net, options, "vn_kv", *([] if text is None else ["encoding"]))
+
+
+def _oversize_note(content: bytes, files: list[Path], options: LoadOptions) -> str:
+    """Some cases lack the statements that convert their kW and ohms, and so are mere tables."""
+    note = "The case may be misread: MATPOWER's loads are in MW, and these are too large for that."
+    try:
+        _read_tables(content, files, options)
+    except InputError as error:
+        if isinstance(error, NeedsOptions) and "columns" in error.flags:
+            return f"{note} To read it as tables: {error.command(str(files[0]), options)}"
+    return note
 
 
 def _is_matpower(text: str) -> bool:

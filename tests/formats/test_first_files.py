@@ -51,12 +51,32 @@ def test_the_69_bus_feeder_reaches_its_published_optimum():
         ("a.raw", "@!IC,SBASE\n0, 100.0, 35\n0 / END OF SYSTEM-WIDE DATA\n", "PSS/E.*psse2mpc"),
         ("lines.csv", "name,bus0,bus1,x,r,s_nom\na,1,2,1,1,9\n", "PyPSA.*branch table"),
         ("a.nc", b"\x89HDF\r\n\x1a\n" + bytes(99), "PyPSA"),
+        ("a.sav", b"FuP_pHyS" + bytes(99), "PSS/E.*CGMES"),
+        ("a.txt", "* export\n$$General;ID(a:40);Val(a:40)\n1;5.0\n", "PowerFactory.*from_pfd"),
+        ("a.pfd", bytes(range(99)), "PowerFactory.*from_pfd"),
+        ("net.txt", "[GENERAL]\nCYME_VERSION=9.0\n[NODE]\n1,2,3\n", "CYME.*OpenDSS"),
+        (
+            "a.mdb",
+            b"\0\1\0\0Standard Jet DB" + "InstSection InstFeeders".encode("utf-16-le"),
+            "Synergi files",
+        ),
+        ("a.db", b"SQLite format 3\0 VoltageLevel Terminal CalcParameter", "Sincal.*CGMES"),
+        ("b.db", b"SQLite format 3\0", "a database, as CYME"),
+        ("a.txt", "object overhead_line:12 {\n from n1;\n}\n", "GridLAB-D.*OpenDSS"),
+        ("a.glm", '#include "feeder.glm"\n', "GridLAB-D"),
+        ("a.bin", b"\x85\xa7version\xa31.0\xa8is_batch\xc2", "msgpack.*JSON"),
         ("a.dat", "data;\nparam: L: R X :=\n1 2 0.1 0.2;\n", "AMPL.*--columns"),
     ],
 )
 def test_other_tools_files_are_named_with_a_way_on(tmp_path, name, content, message):
     with pytest.raises(InputError, match=message):
         load(write(tmp_path, name, content))
+
+
+def test_a_folder_of_another_tools_files_is_named(tmp_path):
+    write(tmp_path, "network.txt", "[NODE]\nFORMAT_NODE=NodeID,CoordX,CoordY\n")
+    with pytest.raises(InputError, match=r"network\.txt: CYME files are not read"):
+        load(tmp_path)
 
 
 def test_a_simbench_folder_saved_by_a_spreadsheet(tmp_path):

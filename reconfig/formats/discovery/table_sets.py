@@ -76,8 +76,9 @@ def _paired(path: Path) -> list[Path]:
     for group in [tables, *groups]:
         ordered = sorted(group, key=_half)
         halves = " ".join(_half(file) or "whole" for file in ordered)
-        if re.fullmatch("branch (bus|hours|hours hours)", halves) and path in group:
-            return ordered
+        if fit := re.fullmatch("(branch bus)( hours)*|(branch hours( hours)?)", halves):
+            members = ordered[:2] if fit[1] else ordered
+            return members if path in members else [path]
     return [path]
 
 
@@ -120,9 +121,12 @@ def with_bus_table(files: list[Path], named: Path, bus_table: str | None) -> lis
 
 
 def bus_tables_beside(files: list[Path]) -> list[Path]:
-    """List the other files of a case's folder that may hold its loads."""
+    """List the other files of a case's folder that may hold its loads: those named most alike."""
     others = [file for file in files_in(files[0].parent, (*TEXT, *OTHER)) if file not in files]
-    return [file for file in others[:_MOST_NEIGHBOURS] if _half(file) in ("bus", "hours")]
+    others.sort(key=lambda file: -len(_words(file) & _words(files[0])))
+    found = [file for file in others[:_MOST_NEIGHBOURS] if _half(file) in ("bus", "hours")]
+    shared = [len(_words(file) & _words(files[0])) for file in found]
+    return found[: shared.count(max(shared, default=0))]
 
 
 def simbench_set(folder: Path) -> list[Path]:

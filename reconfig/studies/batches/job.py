@@ -21,11 +21,13 @@ from reconfig.errors import InputError
 from reconfig.formats import load, load_profiles
 from reconfig.formats.common.content import MAX_BYTES, silenced, too_large
 from reconfig.formats.common.notes import add_note
+from reconfig.formats.discovery.table_sets import holds_tables, with_bus_table
 from reconfig.grid.model.profiles import Profiles
 from reconfig.judges.readings import read_figures
 from reconfig.pipeline import solve
 from reconfig.report import report_html
 from reconfig.result import Result
+from reconfig.studies.batches.cases import absolute
 from reconfig.studies.batches.plan import Run
 from reconfig.studies.batches.settings import LOAD_OPTIONS, SOLVE_OPTIONS, Settings
 
@@ -70,6 +72,11 @@ def pack(run: Run) -> Job:
         raise InputError(case.error)
     name, files = case.label, {}
     if case.path:
+        if settings.get("bus_table") and holds_tables(case.files[0]):
+            tables = with_bus_table(list(case.files), case.path, settings["bus_table"])
+            case = case._replace(files=tuple(map(absolute, tables)))
+            second = os.path.relpath(case.files[-1], case.files[0].parent)
+            settings["bus_table"] = Path(second).as_posix()
         try:
             folder = Path(os.path.commonpath([file.parent for file in case.files]))
         except ValueError:

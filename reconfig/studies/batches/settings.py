@@ -68,6 +68,8 @@ def _alternatives(name: str, given: Any) -> list[Any]:
     values = list(given)
     if name in _ID_LISTS and not any(map(_is_list, values)):
         return [values]
+    if name == "ties" and not any(map(_is_list, values)):
+        return [",".join(map(str, values)) or "none"]
     if name in LOAD_OPTIONS:
         raise InputError(f"{name} describes a file and takes one value, not {values!r}.")
     if not values:
@@ -96,7 +98,13 @@ def _checked(name: str, value: Any, base: Path) -> Any:
         return float(value)
     if name in ("vn_kv", "base_mva"):
         value = float(value) if is_number else str(value)
-    elif name == "source_bus" and is_number and isinstance(value, Integral):
+    elif name == "bus_table" and isinstance(value, str | os.PathLike):
+        # A bare name is looked for beside each case. A path counts from the study, as others do.
+        value = os.fspath(value)
+        value = (
+            str(base / value) if Path(value).name != value and (base / value).is_file() else value
+        )
+    elif name in ("source_bus", "ties") and is_number and isinstance(value, Integral):
         value = str(value)
     elif not isinstance(value, str):
         raise InputError(f"{name} must be text in quotes, not {value!r}.")

@@ -41,11 +41,11 @@ def read_tables(tables: list[Table], options: LoadOptions, notes: list[str]) -> 
         ties.open_named_ties(branch, options.ties, notes)
     ties.open_unloaded_ties(branch, notes)
     sources = find_sources(branch, bus, options.source_bus, notes)
+    if ties.loop_rows(branch, sources):
+        notes += _idle_state_notes(tables, readers)
     ties.open_last_rows(branch, sources, notes)
     if len(listed):
         topology.check_listed(branch, listed, sources, notes)
-    if not branch.has_status.any() or ties.loop_rows(branch, sources):
-        notes += _idle_state_notes(tables, readers)
     bus["kv"] = topology.voltages_kv(branch, bus, options.vn_kv)
     if options.vn_kv is not None and not np.allclose(bus.kv, options.vn_kv):
         notes.append(f"The tables give their own voltage; {option('vn_kv')} is not used.")

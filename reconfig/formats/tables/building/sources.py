@@ -30,9 +30,12 @@ def find_sources(
     # A root with a load, or two in one feeder, suggest that some rows run against the flow.
     are_apart = _are_apart(closed, bus, roots)
     is_tied_at_root = ties.tail_key.isin(roots).any()
-    if (are_apart and not bus.is_loaded[roots].any()) or (
-        feeding == roots and _are_apart(tree, bus, roots) and not is_tied_at_root
-    ):
+    is_plain = are_apart and not bus.is_loaded[roots].any()
+    is_plain |= feeding == roots and _are_apart(tree, bus, roots) and not is_tied_at_root
+    # The rows may keep the direction of another state, in which other branches were open.
+    if not is_plain and _supply_all(closed, bus, designed := _roots(branch)):
+        roots, is_plain = designed, True
+    if is_plain:
         notes.append(
             f"Bus {listing(bus.spelling[roots])} is taken as the source, since no branch leads to "
             f"it. Name another with {option('source_bus')}."
@@ -61,6 +64,12 @@ def _roots(rows: pd.DataFrame) -> list[str]:
 
 def _are_apart(rows: pd.DataFrame, bus: pd.DataFrame, keys: list[str]) -> bool:
     return bool(keys) and parts(rows, bus.index)[keys].is_unique
+
+
+def _supply_all(closed: pd.DataFrame, bus: pd.DataFrame, keys: list[str]) -> bool:
+    part = parts(closed, bus.index)
+    is_each_own = part[keys].is_unique and not bus.is_loaded[keys].any()
+    return bool(keys) and is_each_own and part[bus.is_loaded].isin(part[keys]).all()
 
 
 def _feeding(rows: pd.DataFrame, bus: pd.DataFrame, roots: list[str]) -> list[str]:

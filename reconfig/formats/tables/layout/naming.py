@@ -128,7 +128,7 @@ def _headed(block: Block, names: list[str], first_bus: int | None, notes: list[s
                 titles[at] += f" ({units.spelled(unit, quantity)})"
             elif column.unit != unit:
                 notes.append(f"{block.titles[at]!r} is read in the unit of {column.title!r}.")
-        if quantity in STATES and (codes := re.search(r"[(\[].*\d.*", own_titles[at])):
+        if quantity in STATES and (codes := re.search(r"[(\[].*\d.*|\b\d ?[=:].*", own_titles[at])):
             titles[at] += f" {codes[0]}"
         if at in own and own[at].quantity != quantity and own[at].told_by == "name":
             notes.append(

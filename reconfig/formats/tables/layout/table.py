@@ -85,6 +85,8 @@ def find_tables(sheet: Sheet, *, of_ties: bool = False) -> list[Table]:
     while position < len(sheet.rows) and (tables or position < HEADER_SEARCH_ROWS):
         row = sheet.rows[position]
         header, height = header_at(sheet.rows, position)
+        if header and tables and _explains(row, header, tables[-1]):
+            header, height = None, 1
         position += height
         if header and tables and tables[-1].header.titles == header.titles:
             continue
@@ -208,12 +210,11 @@ def _is_decoration(row: Row, table: Table) -> bool:
 
 
 def _add_row(table: Table, row: Row, among_ties: bool) -> None:
-    if is_comment(row) or (table.header.is_branch and len(row.words) == 1 and not row.has_numbers):
+    is_legend = not table.rows and _is_legend(row, table.header)
+    is_caption = table.header.is_branch and len(row.words) == 1 and not row.has_numbers
+    if is_legend or is_caption or is_comment(row):
         table.remarks.append(row)
-        return
-    if not table.rows and _is_legend(row, table.header):
-        table.remarks.append(row)
-        table.legend.append(row)
+        table.legend += [row] * is_legend
         return
     table.rows.append(_realigned(row, table.header) if among_ties else row)
     if among_ties:
@@ -226,15 +227,23 @@ def _keys(header: Header) -> list[Column]:
 
 def _is_legend(row: Row, header: Header) -> bool:
     """Tell a row that explains the columns: it names no bus, or has words where numbers belong."""
-    if any(map(as_number, row.cells)):
-        return False
     measured = [str(row.at(column.position)) for column in header.of("r", "x", "p", "q")]
     if any(map(meanings, measured)):
         return False  # Units that the header contradicts must not be passed over.
     is_worded = len(measured) > 1 and all(_WORDS.search(cell) for cell in measured)
     is_coded = any(re.search(r"\d ?[=:]|[=:] ?\d", word) for word in row.words)
     has_no_key = all(is_blank(row.at(column.position)) for column in _keys(header))
+    if any(map(as_number, row.cells)):
+        return has_no_key and is_coded
     return has_no_key or is_worded or (is_coded and not row.has_numbers)
+
+
+def _explains(row: Row, as_header: Header, table: Table) -> bool:
+    """The words of a legend may read as a poorer header of the same kind."""
+    is_poorer = as_header.is_branch == table.header.is_branch and _detail(as_header) < _detail(
+        table.header
+    )
+    return not table.rows and is_poorer and _is_legend(row, table.header)
 
 
 def _take_out_total(table: Table) -> None:

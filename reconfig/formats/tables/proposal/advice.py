@@ -41,7 +41,12 @@ def advised(
     proposal = _proposal(sheets, options, read)
     if isinstance(proposal.refusal, NeedsOptions) and not (options.bus_table or options.columns):
         tried = {name: _proposal(sheets + own, options, read) for name, own in neighbours().items()}
-        if fitting := {name: found for name, found in tried.items() if found.reading}:
+        fitting = {
+            name: found
+            for name, found in tried.items()
+            if found.reading and "supply" not in found.reading.verdict.doubts
+        }
+        if fitting:
             lines.append(f"The loads may be those of {listing(fitting)}.")
             name, proposal = next(iter(fitting.items()))
             second = {"bus_table": name} if len(fitting) == 1 else blank("bus_table")

@@ -209,8 +209,11 @@ def _add_powers(block: Block, guess: Columns, free: list[int]) -> None:
         guess |= {at: "q" for at in free if may_be_q(block.titles[at]) and guess.get(at - 1) == "p"}
     if "p" in guess.values() or "s" in guess.values():
         return
-    if stated := [at for at in free if unit_at_end(block.titles[at], "p")]:
-        measures = [units.POWER[unit_at_end(block.titles[at], "p")].measure for at in stated]
+    stated = [at for at in free if unit_at_end(block.titles[at], "p")]
+    measures = [units.POWER[unit_at_end(block.titles[at], "p")].measure for at in stated]
+    if set(measures) == {"pu"}:  # which does not tell P from Q, or from a voltage
+        free = [at for at in stated if not _is_setting(values(block, at))]
+    elif stated:
         # Several would be phases or seasons, of which none is the load.
         for measure, quantity in (("mw", "p"), ("mvar", "q")):
             if measures.count(measure) == 1:

@@ -1,8 +1,8 @@
 """Find the flags that a refusal proposes, by reading the tables with them and checking that."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -30,14 +30,15 @@ _MOST_TYPED_DIGITS = 5
 
 class Proposal(NamedTuple):
     flags: Flags
-    reading: Reading | None = None  # with stand-ins for the blanks
-    stand_ins: Flags = {}  # noqa: RUF012
+    reading: Reading | None  # with stand-ins for the blanks
+    stand_ins: Flags
     refusal: InputError | None = None  # of every reading
 
 
 def propose(read: Read, options: LoadOptions, guessed: Flags, mentioned: Flags) -> Proposal:
     """Complete the `guessed` flags. `mentioned` has values that the files name in passing."""
     flags, trial = dict(guessed), dict(guessed)
+    read = cache(read)
     while True:
         try:
             first = read(_with(options, trial))
@@ -45,42 +46,51 @@ def propose(read: Read, options: LoadOptions, guessed: Flags, mentioned: Flags) 
         except InputError as error:
             asked = error.flags if isinstance(error, NeedsOptions) else {}
             if not asked.keys() - flags.keys():
-                return Proposal(flags, refusal=error)
+                return Proposal(flags, None, {}, error)
             flags |= asked
             trial |= {name: mentioned.get(name) or _CHOICES.get(name, [""])[0] for name in asked}
             trial |= getattr(error, "stand_ins", {})
 
-    def believable(units: Flags) -> Iterator[tuple[Flags, Reading]]:
-        numbers = [
-            n for n in _NUMBERS if n in flags or (n == "base_mva" and "pu" in units.values())
-        ]
-        choices = {n: [*filter(None, [mentioned.get(n)]), *_CHOICES[n]] for n in numbers}
-        for values in _combinations(choices, options):
-            tried = trial | units | values
-            reading = first if tried == trial else read(_with(options, tried))
-            if _is_usual(reading):
-                yield tried, reading
-            elif not _has_usual_loads(reading) and "pu" not in units.values():
-                return  # No voltage mends that.
-
     passed: list[tuple[Flags, Reading]] = []
+    undecided: set[str] = set()
     open_units = {name: _CHOICES[name] for name in _UNITS if name in flags}
     for units in _combinations(open_units, options):
-        if _is_rival(units, passed):
-            with suppress(InputError, StopIteration):
-                passed.append(next(believable(units)))
+        if _is_rival(units, passed) and (found := _believable(read, options, trial | units)):
+            passed.append(found)
+            undecided |= {name for name in units if units[name] != passed[0][0][name]}
+        if undecided == open_units.keys():
+            break
     tried, reading = passed[0] if passed else (trial, first)
-    for name in open_units:
-        if len({values[name] for values, _ in passed}) == 1:
-            flags[name] = tried[name]
+    if passed:
+        flags |= {name: tried[name] for name in open_units.keys() - undecided}
+        flags |= {name: kv for name, kv in mentioned.items() if tried.get(name) == kv}
     if "pu" in flags.values() and options.base_mva is None:
         flags |= blank("base_mva")
-    flags |= {
-        n: value for n, value in mentioned.items() if n in flags and passed and tried[n] == value
-    }
     if "source_bus" in flags and "supply" in reading.verdict.doubts:
         flags |= blank("source_bus")
     return Proposal(flags, reading, {n: v for n, v in tried.items() if flags.get(n) != v})
+
+
+def _believable(read: Read, options: LoadOptions, trial: Flags) -> tuple[Flags, Reading] | None:
+    """Look for a usual voltage and base at which these units give a usual feeder."""
+    numbers = {name: (trial[name], *_CHOICES[name]) for name in _NUMBERS if name in trial}
+    if "pu" in trial.values():
+        numbers.setdefault("base_mva", _CHOICES["base_mva"])
+    for values in _combinations(numbers, options):
+        is_in_pu = "pu" in (trial.get("impedance_unit"), options.impedance_unit)
+        if is_in_pu and values.get("vn_kv") != trial.get("vn_kv"):
+            continue  # In per unit, the voltage changes nothing.
+        try:
+            reading = read(_with(options, trial | values))
+        except InputError:
+            return None
+        if _is_usual(reading):
+            return trial | values, reading
+        if not _has_usual_loads(reading) and not any(
+            column.meaning in "ps" and column.unit == "pu" for column in reading.columns
+        ):
+            return None  # Only a base changes the size of the loads.
+    return None
 
 
 def _combinations(choices: dict[str, Any], options: LoadOptions) -> Iterator[Flags]:

@@ -11,7 +11,7 @@ from reconfig.formats.tables.parsing.cells import Cell, Row, as_number, label
 from reconfig.formats.tables.parsing.sheets import HEADER_SEARCH_ROWS, Sheet
 from reconfig.formats.tables.values.numbers import NumberReader
 from reconfig.formats.tables.vocabulary import units, words
-from reconfig.formats.tables.vocabulary.headers import Column, Header
+from reconfig.formats.tables.vocabulary.headers import Column, Header, recognise
 from reconfig.formats.tables.vocabulary.parts import unit_at_end
 from reconfig.formats.tables.vocabulary.units import Unit
 
@@ -46,7 +46,7 @@ def _series(sheet: Sheet, head: Row, body: list[Row], captions: list[str]) -> Se
     key = next(at for at, cell in enumerate(body[0].cells) if cell != "")
     places = [at for at in range(key + 1, len(head.cells)) if head.cells[at] != ""]
     corner, titles = str(head.at(key)), [label(head.cells[at]) for at in places]
-    if len(titles) < 2 or as_number(corner) is not None:
+    if len(titles) < 2 or as_number(corner) is not None or _is_of_branches(head):
         return None
     is_run = len({re.sub(r"\d+", "0", title) for title in titles}) == 1
     is_run &= len(set(titles)) == len(titles)
@@ -74,6 +74,11 @@ def _series(sheet: Sheet, head: Row, body: list[Row], captions: list[str]) -> Se
         return Series(sheet, "q", unit, times, rows)
     is_load = any(_speaks_of(meaning, text) for meaning in ("p", "load") for text in texts[:2])
     return Series(sheet, "p", unit, times, rows) if is_load else None
+
+
+def _is_of_branches(head: Row) -> bool:
+    header = recognise([str(cell) for cell in head.cells])
+    return header is not None and header.is_branch
 
 
 def _speaks_of(meaning: str, text: str) -> bool:

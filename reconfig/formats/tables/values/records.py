@@ -14,7 +14,7 @@ from reconfig.formats.tables.parsing.cells import Cell, as_number, is_blank, lab
 from reconfig.formats.tables.values.quantities import Quantities
 from reconfig.formats.tables.values.states import answers, explained, read_states, two_states, word
 from reconfig.formats.tables.vocabulary import units
-from reconfig.formats.tables.vocabulary.headers import NAMES, Column
+from reconfig.formats.tables.vocabulary.headers import NAMES, STATES, Column
 from reconfig.formats.tables.vocabulary.parts import may_be_q
 from reconfig.formats.tables.vocabulary.units import Unit
 
@@ -114,9 +114,10 @@ class Reader:
     def idle_states(self) -> list[tuple[str, str]]:
         """List the unused columns of yes and no, each with the name that would make it count."""
         found = []
+        known = {c.position for c in self._table.header.columns if c.quantity not in STATES}
         for at, title in self._unused().items():
             states = two_states([row.at(at) for row in self._table.rows])
-            if states is not None and 0 < states.sum() < len(states):
+            if at not in known and states is not None and 0 < states.sum() < len(states):
                 found.append((title, "status" if states.mean() > 0.5 else "open"))
         return found
 
