@@ -5,6 +5,7 @@ known units, and frames become a network.
 """
 
 from collections.abc import Callable
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from reconfig.errors import InputError, listing
@@ -34,29 +35,42 @@ def read_sheets(
     from reconfig.formats.tables.proposal.advice import advised
 
     try:
-        reading = _read(sheets, options)
+        reading = _reader(sheets)(options)
     except NeedsOptions as error:
-        raise advised(error, sheets, options, _read, neighbours) from None
+        raise advised(error, sheets, options, _reader, neighbours) from None
     return build_network(reading._replace(notes=reading.notes + notes))
 
 
-def _read(sheets: list[Sheet], options: LoadOptions) -> "Reading":
+def _reader(sheets: list[Sheet]) -> Callable[[LoadOptions], "Reading"]:
+    """A proposal tries many units on the same tables, which are found once."""
     from reconfig.formats.tables.building.reading import read_tables
 
+    found = cache(partial(_laid_out, sheets))
+
+    def read(options: LoadOptions) -> "Reading":
+        tables, notes = found(options.columns, options.decimal)
+        return read_tables(tables, options, list(notes))
+
+    return read
+
+
+def _laid_out(
+    sheets: list[Sheet], columns: str | None, decimal: str | None
+) -> tuple[list[Table], list[str]]:
     notes: list[str] = []
     series = list(filter(None, map(find_series, sheets)))
     by_hour = [one.sheet.name for one in series]
-    if options.columns:
-        sheets = named_sheets(sheets, options.columns, notes)
+    if columns:
+        sheets = named_sheets(sheets, columns, notes)
     else:
         sheets = [sheet for sheet in sheets if sheet.name not in by_hour] or sheets
     tables = _tables([panel for sheet in sheets for panel in panels(sheet)], notes)
     if series and not any(table.header.has("p", "s") for table in tables):
         notes = [note for note in notes if not note.startswith(tuple(by_hour))]
-        tables.append(peak_table(series, options.decimal, notes))
-    elif series and not options.columns:
+        tables.append(peak_table(series, decimal, notes))
+    elif series and not columns:
         notes.append(f"{listing(by_hour)} gives loads by hour, and is not used.")
-    return read_tables(tables, options, notes)
+    return tables, notes
 
 
 def table_kinds(sheets: list[Sheet], guessed: bool = False, loaded: bool = False) -> list[str]:

@@ -70,13 +70,13 @@ def pack(run: Run) -> Job:
     case, settings = run.case, dict(run.settings)
     if case.error:
         raise InputError(case.error)
+    if case.path and settings.get("bus_table") and holds_tables(case.files[0]):
+        tables = with_bus_table(list(case.files), case.path, settings["bus_table"])
+        case = case._replace(files=tuple(map(absolute, tables)))
+        second = os.path.relpath(case.files[-1], case.files[0].parent)
+        settings["bus_table"] = Path(second).as_posix()
     name, files = case.label, {}
     if case.path:
-        if settings.get("bus_table") and holds_tables(case.files[0]):
-            tables = with_bus_table(list(case.files), case.path, settings["bus_table"])
-            case = case._replace(files=tuple(map(absolute, tables)))
-            second = os.path.relpath(case.files[-1], case.files[0].parent)
-            settings["bus_table"] = Path(second).as_posix()
         try:
             folder = Path(os.path.commonpath([file.parent for file in case.files]))
         except ValueError:

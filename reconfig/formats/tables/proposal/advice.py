@@ -11,10 +11,10 @@ from reconfig.formats.tables.layout.blocks import Block
 from reconfig.formats.tables.layout.naming import table_blocks
 from reconfig.formats.tables.parsing.sheets import HEADER_SEARCH_ROWS, Sheet
 from reconfig.formats.tables.proposal.columns import Guess, guess_columns, spelled
-from reconfig.formats.tables.proposal.trials import Flags, Proposal, propose
+from reconfig.formats.tables.proposal.trials import Flags, Proposal, Read, propose
 from reconfig.formats.tables.vocabulary.headers import NAMES, read_header, recognise
 
-Read = Callable[[list[Sheet], LoadOptions], Reading]
+Reader = Callable[[list[Sheet]], Read]
 
 _KV = re.compile(r"(?<![\d.,/])(\d+(?:[.,]\d+)?) ?kV\b", re.IGNORECASE)
 _REQUIRED = {"from": "From", "to": "To", "r": "R", "x": "X"}
@@ -31,16 +31,18 @@ def advised(
     error: NeedsOptions,
     sheets: list[Sheet],
     options: LoadOptions,
-    read: Read,
+    reader: Reader,
     neighbours: Callable[[], dict[str, list[Sheet]]],
 ) -> NeedsOptions:
     """Return `error` with a look at all that the tables lack, so that one more run will do."""
     blocks = table_blocks(sheets)
     guesses = guess_columns(blocks)
     lines = [str(error), *_recognised([] if options.columns else blocks, guesses)]
-    proposal = _proposal(sheets, options, read)
+    proposal = _proposal(sheets, options, reader)
     if isinstance(proposal.refusal, NeedsOptions) and not (options.bus_table or options.columns):
-        tried = {name: _proposal(sheets + own, options, read) for name, own in neighbours().items()}
+        tried = {
+            name: _proposal(sheets + own, options, reader) for name, own in neighbours().items()
+        }
         fitting = {
             name: found
             for name, found in tried.items()
@@ -80,11 +82,11 @@ def advised(
     return NeedsOptions("\n".join(lines), {name: flags[name] for name in order if name in flags})
 
 
-def _proposal(sheets: list[Sheet], options: LoadOptions, read: Read) -> Proposal:
+def _proposal(sheets: list[Sheet], options: LoadOptions, reader: Reader) -> Proposal:
     """Go by the tables' own headers, unless a guess of the columns knows more."""
     blocks = table_blocks(sheets)
     guesses = guess_columns(blocks)
-    attempt = partial(propose, partial(read, sheets), options, mentioned=_mentioned(sheets))
+    attempt = partial(propose, reader(sheets), options, mentioned=_mentioned(sheets))
     guessed = [block for block, guess in zip(blocks, guesses, strict=True) if guess.columns]
     if options.columns or not guessed:
         return attempt({})
