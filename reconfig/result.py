@@ -20,10 +20,12 @@ from reconfig.formats.pandapower_io.json_text import network_from_json
 from reconfig.grid.controls.devices import POSITION_COLUMN
 from reconfig.grid.switchgear.operable import with_changes
 from reconfig.judges.choice import simulator_of, solved_again
+from reconfig.notes import Note
 from reconfig.text import csv_text
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _STEPS_SHOWN = 12
+_BESIDE_STANDING = " That covers the states that meet every limit but the standing ones."
 
 
 class Energy(NamedTuple):
@@ -52,7 +54,8 @@ class Result:
         loss_bound_kw: No radial state that the options allow loses less. NaN if there is no bound.
         gap_percent: The share of `loss_after_kw` that lies above the bound.
         losses: The losses of each side.
-        violations: The limits that the plan does not meet.
+        violations: The limits that the plan does not meet. No switching cures those `standing`.
+        violations_before: The same as found.
         switching: The operations, in an order that never cuts a customer off.
         controls: The taps and capacitor steps that change.
         assignment: The substation of each supplied distribution bus.
@@ -75,6 +78,7 @@ class Result:
     gap_percent: float = math.nan
     losses: pd.DataFrame
     violations: pd.DataFrame
+    violations_before: pd.DataFrame = field(default_factory=lambda: schema.table("violations", []))
     switching: pd.DataFrame
     controls: pd.DataFrame = field(default_factory=lambda: schema.table("controls", []))
     assignment: pd.DataFrame
@@ -110,6 +114,7 @@ class Result:
             "gap_percent": _number(self.gap_percent),
             "energy": self.energy and {k: _number(v) for k, v in self.energy._asdict().items()},
             "notes": self.notes,
+            "note_details": [Note.of(note, "general").details() for note in self.notes],
             "settings": self.settings,
             "versions": self.versions,
             **{name: _records(getattr(self, name)) for name in schema.TABLES},
@@ -147,6 +152,11 @@ class Result:
                 )
             if version == 1:
                 stored["controls"] = []
+            if version < 3:
+                stored["violations_before"] = []
+                stored["note_details"] = [{"kind": "general"}] * len(stored["notes"])
+            details = zip(stored["notes"], stored["note_details"], strict=True)
+            notes = tuple(Note.of(text, **own) for text, own in details)
             fields = _with_nan(stored, "loss_before_kw", "loss_after_kw")
             fields |= {key: stored[key] for key in ("feasible", "status", "settings", "versions")}
             fields |= {name: schema.table(name, stored[name]) for name in schema.TABLES}
@@ -157,7 +167,7 @@ class Result:
             if energy:
                 energy = Energy(**energy | _with_nan(energy, *set(energy) - {"saved_money"}))
             net = network_from_json(Path(folder, "network.json").read_text("utf-8-sig"))
-            return cls(net=net, energy=energy, notes=tuple(stored["notes"]), **fields)
+            return cls(net=net, energy=energy, notes=notes, **fields)
         except InputError:
             raise
         except (
@@ -197,14 +207,15 @@ class Result:
 
 def proof_sentence(result: Result) -> str:
     """Say what is proven of a result, or nothing."""
+    scope = "" if result.feasible or not result.settings["enforce_limits"] else _BESIDE_STANDING
     if result.proof == "optimal":
-        return "The plan is proven optimal, to 0.01 %."
+        return f"The plan is proven optimal, to 0.01 %.{scope}"
     if result.proof == "infeasible":
         return "It is proven that no radial state that the options allow meets the limits."
     if result.proof == "bounded":  # both figures are rounded to the safe side
         return (
             f"No plan loses less than {math.floor(100 * result.loss_bound_kw) / 100:,.2f} kW, "
-            f"so at most {math.ceil(100 * result.gap_percent) / 100:.2f} % is left to gain."
+            f"so at most {math.ceil(100 * result.gap_percent) / 100:.2f} % is left to gain.{scope}"
         )
     return ""
 

@@ -16,6 +16,7 @@ TABLES: dict[str, dict[str, str]] = {
         "quantity": "object",
         "value": "float64",
         "limit": "float64",
+        "standing": "boolean",
     },
     "switching": {
         "step": "int64",
@@ -53,9 +54,10 @@ TABLES: dict[str, dict[str, str]] = {
         "load_after_mw": "float64",
         "marginal_loss_price": "float64",
     },
-    "unsupplied": {"bus": "int64", "name": "object", "load_mw": "float64"},
+    "unsupplied": {"bus": "int64", "name": "object", "load_mw": "float64", "shed": "boolean"},
     "stages": {"stage": "object", "loss_kw": "float64", "time_s": "float64"},
 }
+TABLES["violations_before"] = TABLES["violations"]
 
 
 def table(name: str, content: Mapping[str, Any] | Iterable[Mapping[str, Any]]) -> pd.DataFrame:

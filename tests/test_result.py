@@ -11,6 +11,7 @@ import pytest
 from pandapower.toolbox import nets_equal
 
 import reconfig
+from reconfig.report.violations import violation_rows
 from tests.networks import loss_kw, open_elements, ring
 
 TABLES = [
@@ -59,7 +60,8 @@ def test_is_saved_and_loaded_whole(options, tmp_path):
 def test_json_has_the_keys_of_the_result_and_a_version(result):
     stored = json.loads(result.to_json())
     assert set(stored) == {field.name for field in dataclasses.fields(result)} - {"net"} | {
-        "format_version"
+        "format_version",
+        "note_details",
     }
     assert stored["switching"][0]["saving_kw"] is None
 
@@ -78,17 +80,36 @@ def test_format_version_1_opens(tmp_path):
     assert not loaded.feasible
     assert loaded.proof == "none"
     assert np.isnan([loaded.loss_bound_kw, loaded.gap_percent]).all()
-    assert [table for table in TABLES if getattr(loaded, table).empty] == ["controls"]
+    assert [table for table in TABLES if getattr(loaded, table).empty] == [
+        "controls",
+        "violations_before",
+    ]
     assert "model" not in loaded.settings
     assert "From the AC power flow" in reconfig.report.report_html(loaded)
     loaded.save(tmp_path / "again")
     assert reconfig.Result.load(tmp_path / "again").to_json() == loaded.to_json()
 
 
+def test_format_version_2_opens(tmp_path):
+    shutil.copy(Path(__file__).with_name("result_version_2.json"), tmp_path / "result.json")
+    pp.to_json(ring(), str(tmp_path / "network.json"))
+    loaded, stored = (
+        reconfig.Result.load(tmp_path),
+        json.loads((tmp_path / "result.json").read_text()),
+    )
+    again = json.loads(loaded.to_json())
+    for key in stored.keys() - {"format_version", "violations", "unsupplied"}:
+        assert again[key] == stored[key]
+    assert again["violations"] == [row | {"standing": None} for row in stored["violations"]] != []
+    assert again["unsupplied"] == [row | {"shed": None} for row in stored["unsupplied"]] != []
+    assert "undervoltage" in str(list(violation_rows(loaded)))
+    assert "From the AC power flow" in reconfig.report.report_html(loaded)
+
+
 def test_a_newer_or_broken_result_is_refused(result, tmp_path):
     with pytest.raises(reconfig.InputError, match="no readable result"):
         reconfig.Result.load(tmp_path)
-    (tmp_path / "result.json").write_text(result.to_json().replace('version": 2', 'version": 99'))
+    (tmp_path / "result.json").write_text(result.to_json().replace('version": 3', 'version": 99'))
     with pytest.raises(reconfig.InputError, match="format version 99"):
         reconfig.Result.load(tmp_path)
 

@@ -11,6 +11,7 @@ from reconfig.grid.network.topology import transmission_buses
 from reconfig.judges.choice import listed
 from reconfig.judges.readings import phase_results
 from reconfig.report.findings import supply_is_back
+from reconfig.report.violations import HEADINGS, violation_rows
 from reconfig.result import Result, proof_sentence
 
 _MOST_ROWS = 20
@@ -61,16 +62,14 @@ def print_summary(result: Result) -> None:
         say("All limits are met.", "green")
     else:
         say(f"Limits not met: {len(result.violations):,}", "bold red")
-        _print_violations(result.violations)
+    if broken := list(violation_rows(result)):
+        print_table(HEADINGS, broken)
     if proven := proof_sentence(result):
         say(proven)
     if len(result.unsupplied):
         load_mw = result.unsupplied["load_mw"].sum()
         buses = listed(net, "bus", result.unsupplied.index)
-        say(
-            f"Without supply: {load_mw:,.3f} MW at bus {buses}.",
-            "bold red",
-        )
+        say(f"Without supply: {load_mw:,.3f} MW at bus {buses}.", "bold red" if load_mw else "")
     for note in result.notes:
         say(f"Note: {note}", "yellow")
 
@@ -111,23 +110,6 @@ def _print_switching(steps: pd.DataFrame) -> None:
     )
     if len(steps) > _MOST_ROWS:
         console().print(f"... and {len(steps) - _MOST_ROWS:,} more in switching.csv")
-
-
-def _print_violations(violations: pd.DataFrame) -> None:
-    worst = violations.groupby(["element", "quantity"], sort=False).head(3)
-    print_table(
-        ["Worst", "Name", "Quantity", ">Value", ">Limit"],
-        [
-            (
-                row.element if pd.isna(row.id) else f"{row.element} {row.id}",
-                row.name,
-                row.quantity,
-                number(row.value, 4),
-                number(row.limit, 4),
-            )
-            for row in worst.itertuples()
-        ],
-    )
 
 
 def _extremes(net: pandapowerNet, unbalanced: bool) -> list[str]:

@@ -6,33 +6,34 @@ from dataclasses import replace
 import numpy as np
 
 from reconfig.grid.controls.devices import found_setting, read_taps, with_simbench_taps
-from reconfig.grid.network.limits import RATED_TABLES, excesses
-from reconfig.judges.choice import listed
+from reconfig.grid.network.limits import gap, total_violation
 from reconfig.pipeline.prepare.assessment import Assessment
-from reconfig.pipeline.prepare.prepared import Prepared
+from reconfig.pipeline.prepare.flaws import Aim
+from reconfig.pipeline.prepare.prepared import Prepared, aimed
 from reconfig.pipeline.search.searching import Searcher
 from reconfig.pipeline.search.tuning import Tuner
-from reconfig.radial.search.chains import contract
 from reconfig.radial.search.ranking import WITHIN_LIMITS
+
+_TAP_RANGE = 0.12  # in pu, or as a share of a rating: what taps can make up at most
 
 
 def advice(case: Prepared, searcher: Searcher, plan: Assessment) -> Iterator[str]:
-    if beyond := _beyond_reach(case, plan):
-        yield (
-            f"Switching can do little or nothing for {beyond}: on the transmission side, at a "
-            "busbar, or on a spur that no tie reaches."
-        )
-    if case.options.controls != "fixed" or case.isolation or searcher.stop:
+    options = case.options
+    if options.controls != "fixed" or not options.enforce_limits or case.isolation or searcher.stop:
         return
-    tunable = _with_controls(case)
+    too_far = gap(case.limits, plan.figures) > _TAP_RANGE
+    if not total_violation(wanted := case.limits.without(too_far), plan.figures):
+        return
+    tunable = _with_controls(aimed(case, Aim(wanted)))
     if not any(control.gang is not None for control in tunable.controls):
         return
     states = [plan.state, searcher.whole_start]
+    searcher = Searcher(tunable, states[1:], searcher.objective, searcher.stop)
     best = Tuner(tunable, searcher, hasty=True).best_for(states, tunable.setting)[0]
     if best.rank.tier == WITHIN_LIMITS:
         yield (
-            'Moving taps or capacitors would meet the limits: use controls="optimise" '
-            "(--controls optimise)."
+            f"Moving taps or capacitors would meet {'some of ' * bool(too_far.any())}the limits: "
+            'use controls="optimise" (--controls optimise).'
         )
     elif not np.array_equal(best.setting, tunable.setting):
         yield (
@@ -54,28 +55,4 @@ def _with_controls(case: Prepared) -> Prepared:
         assessor=replace(case.assessor, model=model),
         controls=controls,
         setting=found_setting(controls),
-    )
-
-
-def _beyond_reach(case: Prepared, plan: Assessment) -> str:
-    """Name the elements outside their limits that no exchange acts on."""
-    task, converted = case.task, case.model.converted
-    if case.isolation:
-        return ""
-    contraction = contract(task)
-    opened = np.zeros(len(contraction.region), bool)
-    opened[contraction.chains.opening_chain] = True
-    on_loop = np.zeros(len(task.found), bool)
-    on_loop[contraction.members.indices] = opened.any()
-    reached = (contraction.anchor >= 0) & ~task.root[contraction.anchor] & opened.any()
-    low, high, *loadings = excesses(case.limits, plan.figures)
-    stuck = {"bus": (np.maximum(low, high) > 0) & ~reached[converted.bus_node]}
-    for table, excess in zip(RATED_TABLES, loadings, strict=True):
-        stuck[table] = (excess > 0) & ~case.model.by_element(np.repeat(on_loop, 2))[table].any(
-            axis=1
-        )
-    return "; ".join(
-        f"{table} {listed(case.net, table, case.net[table].index[rows])}"
-        for table, rows in stuck.items()
-        if rows.any()
     )

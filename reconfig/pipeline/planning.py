@@ -10,16 +10,14 @@ import pandas as pd
 
 from reconfig import schema
 from reconfig.grid.model.partition import partition, split_sides
-from reconfig.grid.network.limits import total_violation
 from reconfig.kernels.waiting import working_time_s
 from reconfig.pipeline.advice import advice
 from reconfig.pipeline.prepare.assessment import Assessment
 from reconfig.pipeline.prepare.prepared import Prepared
 from reconfig.pipeline.reliability.risks import Interruptions
-from reconfig.pipeline.search.judging import decide, rank_assessed
 from reconfig.pipeline.search.objectives import Loading, Losses, Operations
-from reconfig.pipeline.search.searching import Searcher, nearest_radial
-from reconfig.pipeline.search.tuning import move_cost, search_with_controls
+from reconfig.pipeline.search.pursuit import pursue, without_worthless_pairs
+from reconfig.pipeline.search.searching import nearest_radial
 from reconfig.radial import forest
 from reconfig.radial.circuit import State
 from reconfig.radial.stopping import Stop
@@ -44,6 +42,7 @@ class Found(NamedTuple):
     on_the_way: dict[str, State]  # after each stage
     notes: list[str]
     advice: Sequence[str] = ()  # on the limits that `plan` does not meet
+    all_restored: State | None = None  # the best state that sheds nobody
 
 
 class Stages:
@@ -74,7 +73,7 @@ def find_plan(
 ) -> Found:
     """A study that wants no `Result` gives no `stages`. The `hints` are further starts."""
     options, starts, notes = case.options, [nearest_radial(case)], list[str]()
-    objective = _OBJECTIVES[options.objective](case, stop)
+    kind = _OBJECTIVES[options.objective]
     for_a_result, stages = stages is not None, stages or Stages(None)
     # The fewest operations lie near the network as found, so there the trees are only for show.
     if for_a_result or options.objective != "operations":
@@ -89,29 +88,24 @@ def find_plan(
     if options.method == "paper":
         with stages.timed("validate"):
             plan = case.assessor.assess(starts[-1], thorough=True)
-        return Found(case, case, plan, objective, "complete", on_the_way, notes)
-    with stages.timed("refine"):
-        searcher = Searcher(case, [*starts, *hints], objective, stop)
-    tuned, finalists = search_with_controls(case, searcher, stages.timed)
-    on_the_way["refine"], status = finalists[0], stop.status
+        return Found(case, case, plan, kind(case, stop), "complete", on_the_way, notes)
+    attempt = pursue(case, [*starts, *hints], kind, stop, stages.timed)
     with stages.timed("validate"):
-        plan = decide(tuned, searcher, finalists)
-        if tuned is not case and not case.isolation and _is_no_gain(case, tuned, searcher, plan):
-            tuned, plan = case, decide(case, searcher, searcher.finalists(case))
-        # Where the judge differs, the search went on.
-        status = status if plan.confirmed else stop.status
-        unmet = options.enforce_limits and total_violation(case.limits, plan.figures)
-        remedies = list(advice(tuned, searcher, plan)) if for_a_result and unmet else []
-    if tuned is not case:
-        on_the_way["refine"] = plan.state
-    return Found(tuned, case, plan, objective, status, on_the_way, notes, remedies)
-
-
-def _is_no_gain(case: Prepared, tuned: Prepared, searcher: Searcher, plan: Assessment) -> bool:
-    """Tell whether the judge prefers doing least, with the controls as found, to `plan`."""
-    tier, score = rank_assessed(tuned, searcher, plan)
-    untouched = rank_assessed(case, searcher, case.assessor.assess(searcher.fallback))
-    return untouched <= (tier, score + move_cost(case, searcher, tuned.setting))
+        as_set, tuned, searcher, plan, on_the_way["refine"], status = without_worthless_pairs(
+            attempt
+        )
+        remedies = list(advice(tuned, searcher, plan)) if for_a_result else []
+    return Found(
+        tuned,
+        as_set,
+        plan,
+        searcher.objective,
+        status,
+        on_the_way,
+        notes,
+        remedies,
+        searcher.whole_best,
+    )
 
 
 def stage_losses_kw(found: Found) -> dict[str, float]:

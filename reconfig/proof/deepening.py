@@ -17,7 +17,7 @@ from reconfig.radial.flow.newton import power_flow
 from reconfig.radial.forest import fed_from_above
 from reconfig.radial.stopping import Stop
 
-TOLERANCE = 5e-5  # states that lose less than the best by only this share are not looked for
+TOLERANCE = 3.5e-5  # states that lose less than the best by only this share are not looked for
 _EDGES_PER_JOB = 30_000  # summed over its visits
 _MOST_ROWS = 16
 _FIRST_STEP = 1 / 16  # of the gap

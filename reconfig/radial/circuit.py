@@ -16,6 +16,7 @@ State = NDArray[np.int8]
 CLOSED, TAIL_OPEN, HEAD_OPEN, OFF = range(4)
 LOAD, GENERATOR, SLACK = range(3)
 FORBIDDEN = -1
+UNWEIGHED = -1.0
 
 
 class Graph(NamedTuple):
@@ -105,7 +106,10 @@ class Circuit(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """The limits, and the wider bounds beyond which a state that breaks them also does harm."""
+    """The limits, and the wider bounds beyond which a state that breaks them also does harm.
+
+    While there is hope of meeting them all they are UNWEIGHED, and no losses outweigh a violation.
+    """
 
     vm_min: Floats  # by node
     vm_max: Floats
@@ -113,11 +117,19 @@ class Limits(NamedTuple):
     vm_floor: Floats
     vm_ceiling: Floats
     current_ceiling: Floats
+    node_weight: Floats  # the losses that a unit of excess is worth
+    end_weight: Floats
 
 
 def no_limits(graph: Graph) -> Limits:
     by_node, by_end = np.zeros(graph.node_count), np.zeros(len(graph.node))
-    return Limits._make(2 * (by_node, by_node + np.inf, by_end + np.inf))
+    bounds = by_node, by_node + np.inf, by_end + np.inf
+    return Limits(*bounds, *bounds, by_node + UNWEIGHED, by_end + UNWEIGHED)
+
+
+@kernel
+def is_weighed(limits: Limits) -> bool:
+    return limits.node_weight[0] != UNWEIGHED
 
 
 class Loads(NamedTuple):

@@ -26,7 +26,7 @@ KERNELS = (
 _MOST_PROCESSES = 3
 # The arrays of two dimensions, which annotations do not tell from those of one.
 _TABLES = {
-    "Band": "current_max vm_max vm_min",
+    "Band": "current_max current_weight over_weight under_weight vm_max vm_min",
     "Circuit": "reactive_range",
     "Estimate": "adjoint_to_open current_to_open impedance modes price rise",
     "Factors": "blocks diagonal",

@@ -17,6 +17,8 @@ def supply_is_back(result: Result) -> str:
     if restoring.empty:
         return ""
     who = "All that can be restored" if dark_mw.iloc[-1] else "Supply"
+    if (result.unsupplied["load_mw"] * result.unsupplied["shed"].fillna(False)).any():
+        who = "All but the load that is shed or cut off"
     rest = (
         "" if restoring[-1] == result.switching.index[-1] else " The later steps restore nothing."
     )

@@ -254,7 +254,7 @@ class _Restorer:
 
 
 def _violation(case: Prepared, figures: Figures) -> float:
-    return total_violation(case.pursued, figures) if case.options.enforce_limits else 0.0
+    return total_violation(case.flaws.curable, figures) if case.options.enforce_limits else 0.0
 
 
 def _failure(error: Exception) -> Row:

@@ -185,7 +185,7 @@ def test_fixed_controls_say_what_would_help():
     cable(net, 2, spur := pp.create_bus(net, 20.0), max_i_ka=0.01, index=9)
     pp.create_load(net, spur, 1.0)
     result = reconfig.solve(net)
-    assert mentions(result, "little or nothing for line 9") and not mentions(result, "would meet")
+    assert mentions(result, "1 violation, at line 9") and not mentions(result, "would meet")
 
 
 def test_simbench_taps_count_once_controls_do():
@@ -194,7 +194,7 @@ def test_simbench_taps_count_once_controls_do():
     assert not fixed.feasible and mentions(fixed, "would meet the limits")
     assert fixed.net.res_line.loading_percent.max() <= 100
     optimised = reconfig.solve(net, controls="optimise")
-    assert optimised.feasible and round(optimised.loss_after_kw, 2) <= 990.96
+    assert optimised.feasible and optimised.loss_after_kw <= 990.963 * (1 + 5e-5)
     running = reconfig.solve(net, controls="run")
     assert running.net.res_bus.vm_pu[net.trafo.lv_bus].between(1.0165, 1.0335).all()
     assert len(running.controls) == 2

@@ -39,8 +39,7 @@ def test_equals_enumeration_when_not_all_load_can_be_restored(seed, tightness):
     faulted = copy.deepcopy(net)
     faulted.line.loc[fault, "in_service"] = False
     truths = enumerate_truth(faulted, may_be_dark=unsupplied_buses(faulted), stay_open={fault})
-    loadings = [truth.max_loading_percent for truth in truths]
-    limit = min(loadings) + tightness * (as_found.max_loading_percent + 1)
+    limit = as_found.max_loading_percent * (1 + tightness / 10)
     best = min(
         (t for t in truths if t.max_loading_percent <= limit),
         key=lambda t: (round(t.dark_mw, 9), t.loss_kw),

@@ -24,6 +24,7 @@ from reconfig.radial.circuit import (
     LOAD,
     OFF,
     SLACK,
+    UNWEIGHED,
     Limits,
     Loads,
     State,
@@ -240,7 +241,15 @@ def node_limits(
                 share[converted.branches[table].T] = limits.loading_percent[table] / 100
         return vm_min, vm_max, converted.rated_current * np.repeat(share, 2)
 
-    return Limits(*by_node(limits), *by_node(harmless))
+    node_weight, weight = np.zeros(node_count), np.zeros(len(converted.conducting))
+    if limits.weight is None:
+        node_weight[:] = weight[:] = UNWEIGHED
+    else:
+        by_bus, _, by_table = limits.split(limits.weight)
+        np.add.at(node_weight, converted.bus_node, by_bus)
+        for table in RATED_TABLES:
+            weight[converted.branches[table].T] = by_table[table]
+    return Limits(*by_node(limits), *by_node(harmless), node_weight, np.repeat(weight, 2))
 
 
 def starting_voltages(converted: Converted, voltage_pu: Phasors | None) -> Phasors:

@@ -67,7 +67,7 @@ def all_steps(found: Found, notes: list[str]) -> list[Row]:
 
 def _violation(case: Prepared, state: State) -> float:
     loss_kw, figures = _solved(case, state)
-    return total_violation(case.limits, figures) if np.isfinite(loss_kw) else np.inf
+    return total_violation(case.flaws.curable, figures) if np.isfinite(loss_kw) else np.inf
 
 
 def _solved(case: Prepared, state: State) -> tuple[float, Figures]:

@@ -6,11 +6,13 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from reconfig.errors import listing
+from reconfig.grid.model.profiles import consumption_mw
 from reconfig.grid.network.floors import lacks_impedance, lacks_star_leg
 from reconfig.grid.network.tables import flags, named, numbers
 from reconfig.grid.switchgear.devices import UNKNOWN
 from reconfig.judges.choice import listed
 from reconfig.judges.readings import results
+from reconfig.notes import remark, warning
 from reconfig.pipeline.prepare.prepared import Prepared
 from reconfig.radial import forest
 from reconfig.radial.circuit import CLOSED, State, switchable
@@ -34,8 +36,13 @@ def _as_found(case: Prepared, state: State) -> Iterator[str]:
     dead, lit = ~case.had_supply & flags(net.bus), case.model.supplied_buses(state)
     lit &= ~case.assessor.verdict(state).dark
     if (dead & ~lit).any():
-        buses = listed(net, "bus", net.bus.index[dead & ~lit])
-        yield f"Bus {buses} had no supply as found and is left so."
+        ids, load_mw = (
+            net.bus.index[dead & ~lit],
+            consumption_mw(net, case.profiles) @ (dead & ~lit),
+        )
+        load = f", with {load_mw:,.3f} MW of load," if load_mw else ""
+        text = f"Bus {listed(net, 'bus', ids)}{load} had no supply as found and is left so."
+        yield (warning if load_mw else remark)("dark as found", text, bus=ids)
     if (dead & lit).any():
         buses = listed(net, "bus", net.bus.index[dead & lit])
         yield (

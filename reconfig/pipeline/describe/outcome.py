@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from reconfig import __version__, schema
-from reconfig.errors import listing
-from reconfig.grid.model.profiles import consumption_mw, step_labels
+from reconfig.grid.model.profiles import consumption_mw
 from reconfig.grid.model.task import Model
-from reconfig.grid.network.limits import names, total_violation, violation_records
+from reconfig.grid.network.limits import names
+from reconfig.notes import Note
 from reconfig.pipeline.describe.control_changes import all_steps, control_notes, controls_table
 from reconfig.pipeline.describe.energy import energy_over_profiles
+from reconfig.pipeline.describe.limits import limit_notes, shed_buses, violations_table
 from reconfig.pipeline.describe.notes import plan_notes
 from reconfig.pipeline.describe.switching import switching_table
 from reconfig.pipeline.planning import Found
@@ -44,36 +45,26 @@ def describe(found: Found, switches_only_kw: float) -> dict[str, Any]:
         ),
         *plan_notes(case, state, net),
     ]
-    energy, violations = None, violation_records(net, case.limits, plan.figures)
-    if case.profiles is not None:
-        energy = energy_over_profiles(case, case.profiles, plan, notes)
-    if (diverged := np.isnan(plan.loss_kw)).any():
-        steps = f"step {listing(step_labels(case.profiles)[diverged])}" if case.profiles else ""
-        violations.append({"element": "network", "name": steps, "quantity": "divergence"})
-    if violations and case.options.enforce_limits and case.options.method == "auto":
-        harmless = " that make nothing worse than it was" if case.harmless else ""
-        notes.append(
-            "No state within the limits was found. This plan violates them least of those "
-            f"tried{harmless}."
-        )
-        if _was_within_limits(found.as_set):
-            notes.append(
-                "As found, with its loops closed, the network is within limits. If it is meant "
-                "to run meshed, leave it so."
-            )
+    energy = case.profiles and energy_over_profiles(case, case.profiles, plan, notes)
+    flaws = case.flaws if case.isolation else case.flaws.having_seen(plan.figures)
+    violations, dark = violations_table(case, plan, flaws), case.left_dark(state)
+    as_found = case.as_found.assess(case.as_found.model.task.found, thorough=True)
+    shed = shed_buses(found, dark)
+    notes += limit_notes(found, violations, shed)
     switching = switching_table(case, all_steps(found, notes))
     setting = case.setting
     if case.options.controls == "run" and case.controls:
         setting = case.choice.settled(case.controls, assessor.changes(state), net)
     notes += control_notes(found, setting, switches_only_kw)
 
-    dark = case.left_dark(state)
-    if dark.any():
+    dark_mw = consumption_mw(net, case.profiles)[dark] if dark.any() else np.zeros(0)
+    if dark_mw.any():
         notes.append("Some load stays dark, so the losses before and after do not compare.")
     unsupplied = {
         "bus": net.bus.index[dark],
         "name": names(net, "bus", np.flatnonzero(dark)),
-        "load_mw": consumption_mw(net, case.profiles)[dark] if dark.any() else [],
+        "load_mw": dark_mw,
+        "shed": shed[dark],
     }
     losses = {
         "side": ["transmission", "distribution"],
@@ -86,18 +77,17 @@ def describe(found: Found, switches_only_kw: float) -> dict[str, Any]:
         "net": net,
         "loss_before_kw": case.before.loss_kw,
         "loss_after_kw": after.loss_kw,
-        "feasible": not violations,
+        "feasible": violations.empty,
         "losses": schema.table("losses", losses),
-        "violations": schema.table(
-            "violations", [{"violation": n, **row} for n, row in enumerate(violations, 1)]
-        ),
+        "violations": violations,
+        "violations_before": violations_table(case, as_found, flaws),
         "switching": switching,
         "controls": controls_table(case, setting),
         "assignment": assignment,
         "substations": substations,
         "unsupplied": schema.table("unsupplied", unsupplied),
-        "energy": energy,
-        "notes": tuple(notes),
+        "energy": energy or None,
+        "notes": tuple(Note.of(note, "general") for note in notes),
         "settings": case.options.as_dict() | {"model": case.choice.model},
         "versions": dict(_VERSIONS),
     }
@@ -118,12 +108,6 @@ def _assignment(case: Prepared, state: State) -> pd.DataFrame:
         "substation_before": before[fed],
     }
     return schema.table("assignment", columns)
-
-
-def _was_within_limits(case: Prepared) -> bool:
-    if case.options.has_faults or case.profiles is not None or not case.before.converged:
-        return False
-    return not total_violation(case.limits, case.before.figures)
 
 
 def _substations(

@@ -15,6 +15,7 @@ from reconfig.proof.regions import HIGHEST_PU, MOST_LOOPS
 from reconfig.radial import forest
 from reconfig.radial.circuit import CLOSED, FORBIDDEN, State, Task, operation_count, switchable
 from reconfig.radial.flow.newton import power_flow
+from reconfig.radial.operations.trimming import WORTHLESS
 from reconfig.radial.stopping import Stop
 
 USUAL_TIME_LIMIT_S = 60.0
@@ -32,7 +33,7 @@ class Certificate(NamedTuple):
 
 def from_search(found: Found) -> Certificate:
     """Return what follows if the search has seen every state."""
-    case, plan, seen = found.case, found.plan, found.objective.seen
+    case, plan, seen = found.case, found.plan, found.objective.record.seen
     task = case.task
     if not seen:
         if (switchable(task) & (plan.state != CLOSED)).any():
@@ -79,9 +80,8 @@ def prove(
         rival = case.assessor.assess(bound.state)
         if not rival.confirmed:
             return without_bound("the judge does not confirm the model in a state that it favours")
-        if _is_allowed(case, rival) and not (
-            _is_allowed(case, plan) and plan.loss_kw[0] <= rival.loss_kw[0]
-        ):
+        gain = (1 - WORTHLESS * case.options.enforce_limits) * plan.loss_kw[0] - rival.loss_kw[0]
+        if _is_allowed(case, rival) and (gain > 0 or not _is_allowed(case, plan)):
             plan = rival
     if bound.skipped_regions:
         notes.append(
@@ -153,7 +153,7 @@ def _may_adopt(case: Prepared, plan: Assessment, state: State) -> bool:
 
 
 def _is_allowed(case: Prepared, plan: Assessment) -> bool:
-    return not (case.options.enforce_limits and total_violation(case.limits, plan.figures))
+    return not (case.options.enforce_limits and total_violation(case.aim.pursued, plan.figures))
 
 
 def _certificate(case: Prepared, plan: Assessment, bound: float) -> Certificate:

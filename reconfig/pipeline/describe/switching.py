@@ -9,12 +9,14 @@ import pandas as pd
 
 from reconfig import schema
 from reconfig.grid.model.profiles import consumption_mw
-from reconfig.grid.network.limits import Figures, names, total_violation
+from reconfig.grid.model.task import node_limits
+from reconfig.grid.network.limits import ElementLimits, Figures, names, total_violation
 from reconfig.grid.network.topology import read_topology
 from reconfig.grid.switchgear.interlocks import Interlocks, Operation
 from reconfig.grid.switchgear.operable import Change, with_changes
 from reconfig.judges.choice import listed
 from reconfig.pipeline.prepare.assessment import Assessment
+from reconfig.pipeline.prepare.flaws import Aim
 from reconfig.pipeline.prepare.prepared import Prepared
 from reconfig.pipeline.search.calibration import calibrated
 from reconfig.radial import forest
@@ -28,7 +30,9 @@ from reconfig.radial.search.refinement import threads
 # Beyond these the steps are checked on request.
 _CHECKED_BUSES, _CHECKED_NODES = 20_000, 200_000  # the second is nodes times steps
 _JUDGED_STEPS = 200
+_WORSE = 1.01
 _SAME_SHIFT_DEGREE = 0.5
+_NO_WORSE = 5e-4, 5e-3  # than as found: in pu, and as a share of a flow
 
 Row = dict[str, Any]
 
@@ -58,7 +62,7 @@ def switching_rows(case: Prepared, plan: Assessment, notes: list[str]) -> list[R
         dark = case.dark_buses(moment.state) if case.isolation else np.zeros(1, bool)
         own[-1]["unsupplied_mw"] = 0.0 if load_mw is None else load_mw @ dark
         if figures:
-            own[-1] |= figures(moment)
+            own[-1] |= figures(moment) | {"is_lasting": moment.joined is None}
             # A dark customer is no saving.
             if moment.ends_pair and not dark.any():
                 own[-1]["saving_kw"] = case.before.loss_kw - own[-1]["loss_kw"]
@@ -74,7 +78,13 @@ def switching_table(case: Prepared, rows: list[Row]) -> pd.DataFrame:
             own, case.net[table].index[places], names(case.net, table, places), strict=True
         ):
             row.update(id=id_, name=name)
+    harm_so_far = 0.0
     for step, row in enumerate(rows, 1):
+        # A step is measured against the state before its pair, not the moment in parallel.
+        if (harm := row.pop("harm", 0.0)) > _WORSE * harm_so_far:
+            row["limit"] = "outside limits"
+        if row.pop("is_lasting", True) and "loss_kw" in row:
+            harm_so_far = harm
         warnings = (row.pop(kind, "") for kind in ("limit", "joins", "device"))
         row.setdefault("parallels_substations", False)
         row.setdefault("phase_shift_degree", 0.0)
@@ -97,6 +107,7 @@ def _order(
     """Return the pairs in order, and the source of their figures if they are to be checked."""
     model, assessor, final = case.model, case.assessor, plan.state
     task, asked = model.task, case.options.check_switching
+    task = task._replace(limits=node_limits(model.converted, case.flaws.curable))
     count = np.count_nonzero(final != task.found)
     if not (count or case.isolation):
         return [], None
@@ -116,11 +127,19 @@ def _order(
         ], None
     if not trusted or model.regulation:
         options = replace(case.options, enforce_limits=True)
-        task = calibrated(replace(case, task=task, series=None, options=options), plan).task
+        task = calibrated(
+            replace(case, task=task, series=None, options=options, aim=Aim(case.flaws.curable)),
+            plan,
+        ).task
     orders = [best_order(task._replace(found=start), end, model.gauges) for start, end in legs]
     pairs = [pair for order in orders for pair in order.pairs]
     readings = [reading for order in orders for reading in order.readings]
 
+    by_model = trusted and not model.regulation
+    broken, harms = (
+        _violations(case, limits, final, pairs, readings) if by_model else []
+        for limits in (case.limits, _no_worse(case))
+    )
     settled = _settled(case, final, pairs) if trusted and model.regulation else []
 
     def figures(moment: _Moment) -> Row:
@@ -130,12 +149,34 @@ def _order(
         if model.regulation:
             return figures_row(case, *settled[moment.number + 1])
         if moment.number < 0:
-            return _figures(
-                Follower(task, model.gauges).start(task.found).reading, model.kw_per_unit
-            )
-        return _figures(readings[moment.number], model.kw_per_unit)
+            return figures_row(case, *model.solve(task.found))
+        reading = readings[moment.number]._replace(violation=broken[moment.number])
+        return _figures(reading, harms[moment.number], model.kw_per_unit)
 
     return pairs, figures
+
+
+def _no_worse(case: Prepared) -> ElementLimits:
+    """Return the limits beyond which a step has made something worse than it was found."""
+    return case.flaws.curable.widened(case.before.figures, *_NO_WORSE)
+
+
+def _violations(
+    case: Prepared, limits: ElementLimits, final: State, pairs: list[Pair], readings: list[Reading]
+) -> list[float]:
+    """Measure each moment against other `limits` than the curable ones of the `readings`."""
+    if np.array_equal(limits.values, case.flaws.curable.values):
+        return [reading.violation for reading in readings]
+    model = case.model
+    follower = Follower(
+        model.task._replace(limits=node_limits(model.converted, limits)), model.gauges
+    )
+    followed, violations = follower.start(model.task.found), []
+    for pair in pairs:
+        for state in sequence.moments(followed.state, final, pair):
+            followed = follower.after(followed, state)
+            violations.append(followed.reading.violation)
+    return violations
 
 
 def _settled(case: Prepared, final: State, pairs: list[Pair]) -> list[tuple[float, Figures]]:
@@ -219,10 +260,11 @@ def figures_row(case: Prepared, loss_kw: float, figures: Figures) -> Row:
         return _figures(DIVERGED)
     loading = figures.highest_loading_percent / 100
     violation = total_violation(case.limits, figures)
-    return _figures(Reading(loss_kw, np.nanmin(figures.lowest_pu), loading, violation))
+    reading = Reading(loss_kw, np.nanmin(figures.lowest_pu), loading, violation)
+    return _figures(reading, total_violation(_no_worse(case), figures))
 
 
-def _figures(reading: Reading, kw_per_unit: float = 1.0) -> Row:
+def _figures(reading: Reading, harm: float = 0.0, kw_per_unit: float = 1.0) -> Row:
     if reading.loss == np.inf:
         return {"loss_kw": np.nan, "within_limits": False, "limit": "the power flow diverges"}
     return {
@@ -230,7 +272,7 @@ def _figures(reading: Reading, kw_per_unit: float = 1.0) -> Row:
         "min_vm_pu": reading.lowest,
         "max_loading_percent": 100 * reading.loading,
         "within_limits": reading.violation == 0,
-        "limit": "outside limits" if reading.violation else "",
+        "harm": harm,
     }
 
 

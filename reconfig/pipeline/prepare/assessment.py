@@ -8,6 +8,7 @@ import numpy as np
 from reconfig.arrays import Flags, Floats
 from reconfig.grid.model.task import Model
 from reconfig.grid.network.limits import (
+    LOADING,
     RATED_TABLES,
     ElementLimits,
     Figures,
@@ -23,6 +24,7 @@ from reconfig.radial.operations import periods
 # Up to this many steps the judge solves all that it must: for any state, and for the plan.
 _STEPS_FOR_ANY, _STEPS_FOR_THE_PLAN = 24, 200
 _SAME_LOSSES, _SAME_KW, _SAME_PU, _SAME_PERCENT = 1e-5, 1e-4, 1e-5, 1e-2
+_SAME_EXCESS = 0.005
 
 Step = int | None  # of the profiles, or None for the network's own load
 
@@ -64,6 +66,11 @@ class Assessor:
         self._at_own_load: dict[bytes, Assessment] = {}
         self._verified: dict[bytes, periods.Verified] = {}
         self._violating_steps: set[int] = set()  # that the model did not foresee
+
+    @property
+    def is_trusted(self) -> bool:
+        """Whether the judge confirms the model as found, which lacks nothing that is known."""
+        return self.model.converted.complete and self.at_own_load(self.model.task.found).confirmed
 
     def changes(self, state: State) -> list[Change]:
         return [*self.isolation, *self.model.changes(self.model.task.found, state)]
@@ -135,27 +142,22 @@ class Assessor:
             when[t][np.arange(len(when[t])), loading[t].argmax(axis=1)] for t in RATED_TABLES
         ]
         figures = self.model.figures(verified.extremes)
-        for excess, worst in zip(excesses(self.limits, figures), by_limit, strict=True):
-            steps.update(worst[excess > 0].tolist(), worst[np.argsort(excess)[-1:]].tolist())
+        for beyond, worst in zip(excesses(self.limits, figures), by_limit, strict=True):
+            steps.update(worst[beyond > 0].tolist(), worst[np.argsort(beyond)[-1:]].tolist())
         return steps
 
     def _agree(self, verdict: Verdict, loss_kw: float, figures: Figures) -> bool:
         if not (verdict.converged and np.isfinite(loss_kw)):
             return verdict.converged == np.isfinite(loss_kw)
 
-        def same(true: Floats | float, own: Floats | float, tolerance: float) -> bool:
-            true, own = (np.nan_to_num(values, posinf=0) for values in (true, own))
-            return np.allclose(true, own, rtol=_SAME_LOSSES, atol=tolerance)
-
-        truth = verdict.figures
-        within = [total_violation(self.limits, either) == 0 for either in (truth, figures)]
+        truth, limits = verdict.figures, self.limits
+        true, own = (np.nan_to_num(either.values, posinf=0) for either in (truth, figures))
+        is_loading = limits.kind == LOADING
+        # The simulator's own tolerance shows at the end of a thin wire, far from the usual values.
+        unusual = np.where(is_loading, true - 100, np.abs(true - 1) - 0.05).clip(0)
+        tolerance = np.where(is_loading, _SAME_PERCENT, _SAME_PU) + _SAME_EXCESS * unusual
         return (
-            same(verdict.loss_kw, loss_kw, _SAME_KW)
-            and same(truth.lowest_pu, figures.lowest_pu, _SAME_PU)
-            and same(truth.highest_pu, figures.highest_pu, _SAME_PU)
-            and all(
-                same(truth.loading_percent[t], figures.loading_percent[t], _SAME_PERCENT)
-                for t in RATED_TABLES
-            )
-            and within[0] == within[1]
+            np.allclose(verdict.loss_kw, loss_kw, rtol=_SAME_LOSSES, atol=_SAME_KW)
+            and np.allclose(true, own, rtol=_SAME_LOSSES, atol=tolerance)
+            and bool(total_violation(limits, truth)) == bool(total_violation(limits, figures))
         )

@@ -7,15 +7,16 @@ import numpy as np
 
 from reconfig.grid.model.phase_rules import hold
 from reconfig.grid.model.profiles import demand_series
-from reconfig.grid.model.task import Model, build_model, node_limits
+from reconfig.grid.model.task import Model, build_model
 from reconfig.grid.network.levels import without_backfeeding
 from reconfig.grid.network.tables import bus_positions
 from reconfig.grid.network.topology import read_topology
 from reconfig.grid.switchgear.isolation import Fault, Isolation, Isolator
 from reconfig.grid.switchgear.operable import find_operable, with_changes
 from reconfig.judges.choice import simulator_of
+from reconfig.pipeline.prepare.flaws import Aim
 from reconfig.pipeline.prepare.options import FAULT_OPTIONS
-from reconfig.pipeline.prepare.prepared import Prepared, as_chosen, constrained
+from reconfig.pipeline.prepare.prepared import Prepared, aimed, as_chosen, constrained
 from reconfig.radial import forest
 from reconfig.radial.circuit import CLOSED, OFF, SLACK, TAIL_OPEN, Task
 from reconfig.radial.operations import periods
@@ -67,22 +68,10 @@ def with_fault(case: Prepared, isolated: Isolation) -> Prepared:
         series = None if case.profiles is None else demand_series(case.net, model, case.profiles)
         loads = model.task.loads if series is None else periods.reduce(model.task, series)
     assessor = replace(case.assessor, model=model, series=series, isolation=isolated.changes)
-    task, pursued = _without_dead_ties(model.task)._replace(loads=loads), case.pursued
-    if pursued is not case.limits:  # after a fault there is no harm to measure, so no bound either
-        own = case.limits.loading_percent
-        eased = {t: np.where(pursued.loading_percent[t] > own[t], np.inf, own[t]) for t in own}
-        pursued = replace(pursued, loading_percent=eased)
-        task = task._replace(limits=node_limits(model.converted, pursued))
+    task = _without_dead_ties(model.task)._replace(loads=loads)
     task = constrained(task, case.options, len(isolated.changes))
-    return replace(
-        case,
-        harmless=None,
-        pursued=pursued,
-        assessor=assessor,
-        isolated=isolated,
-        task=task,
-        series=series,
-    )
+    faulted = replace(case, assessor=assessor, isolated=isolated, task=task, series=series)
+    return aimed(faulted, Aim(case.flaws.bearable, case.flaws.bearable))
 
 
 def _without_dead_ties(task: Task) -> Task:

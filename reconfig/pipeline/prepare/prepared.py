@@ -3,7 +3,6 @@
 import copy
 from dataclasses import dataclass, replace
 
-import numpy as np
 from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags, Floats
@@ -14,19 +13,19 @@ from reconfig.grid.controls.controllers import read_regulation
 from reconfig.grid.controls.devices import Control, found_setting, read_taps, with_simbench_taps
 from reconfig.grid.model.phase_rules import read_rules
 from reconfig.grid.model.profiles import Profiles, checked_profiles, demand_series
-from reconfig.grid.model.spurs import without_spurs
 from reconfig.grid.model.task import Model, build_model, node_limits, with_phases
-from reconfig.grid.network.limits import ElementLimits, element_limits, harm_bounds, total_violation
+from reconfig.grid.network.limits import ElementLimits, element_limits, total_violation
 from reconfig.grid.network.topology import Topology, read_topology, transmission_buses
 from reconfig.grid.switchgear import isolation as faults
 from reconfig.grid.switchgear.devices import Switchgear, read_switchgear
 from reconfig.grid.switchgear.operable import Change, find_operable, resolve_switchable
-from reconfig.judges.choice import choose_judge, simulator_of
+from reconfig.judges.choice import choose_judge
 from reconfig.judges.simulator import Choice
 from reconfig.judges.verdict import Verdict
 from reconfig.pipeline.prepare.assessment import Assessor
+from reconfig.pipeline.prepare.flaws import Aim, Flaws
 from reconfig.pipeline.prepare.options import SolveOptions
-from reconfig.radial import forest
+from reconfig.pipeline.prepare.probing import find_flaws
 from reconfig.radial.circuit import State, Task, no_limits
 from reconfig.radial.operations import periods
 
@@ -46,8 +45,8 @@ class Prepared:
     gear: Switchgear
     switchable: str  # never "auto"
     limits: ElementLimits
-    pursued: ElementLimits  # the limits, less those that no switching can meet
-    harmless: ElementLimits | None  # wider limits, if the network as found breaks the others
+    flaws: Flaws
+    aim: Aim  # of the search in hand
     before: Verdict  # as found, at its own load
     as_found: Assessor  # before any fault
     assessor: Assessor  # with any fault isolated
@@ -74,11 +73,7 @@ class Prepared:
 
     @property
     def is_trusted(self) -> bool:
-        """Whether the judge confirms the model as found, which lacks nothing that is known."""
-        found = self.as_found
-        return (
-            found.model.converted.complete and found.at_own_load(found.model.task.found).confirmed
-        )
+        return self.as_found.is_trusted
 
     @property
     def is_within_limits(self) -> bool:
@@ -99,21 +94,6 @@ def prepare(
     original: pandapowerNet, options: SolveOptions, profiles: Profiles | None = None
 ) -> Prepared:
     """Prepare the network as found. `faulted` takes it from there."""
-    case = _as_found(original, options, profiles)
-    task = case.model.task
-    if case.series is not None:
-        task = task._replace(loads=periods.reduce(task, case.series))
-    harmless = _harmless(case)
-    if simulator_of(case.net).secondary_kv:
-        case = _sparing_spurs(case, harmless)
-    if harmless is not None or case.pursued is not case.limits:
-        task = task._replace(limits=node_limits(case.model.converted, case.pursued, harmless))
-    return replace(case, harmless=harmless, task=constrained(task, options, 0))
-
-
-def _as_found(
-    original: pandapowerNet, options: SolveOptions, profiles: Profiles | None
-) -> Prepared:
     checks = check_network(
         original,
         transmission_kv=options.transmission_kv,
@@ -153,6 +133,9 @@ def _as_found(
     series = None if profiles is None else demand_series(net, model, profiles)
     assessor = Assessor(judge, model, limits, series, [])
     assessor.remember(model.task.found, before)
+    task = model.task
+    if series is not None:
+        task = task._replace(loads=periods.reduce(task, series))
     return Prepared(
         net=net,
         options=options,
@@ -163,13 +146,13 @@ def _as_found(
         gear=gear,
         switchable=switchable,
         limits=limits,
-        pursued=limits,
-        harmless=None,
+        flaws=find_flaws(assessor, task, has_controls=bool(controls)),
+        aim=Aim(limits),
         before=before,
         as_found=assessor,
         assessor=assessor,
         isolated=faults.Isolation(),
-        task=model.task,
+        task=constrained(task, options, 0),
         profiles=profiles,
         series=series,
         notes=[*notes, *choice.notes],
@@ -191,32 +174,11 @@ def as_chosen(net: pandapowerNet, model: Model, choice: Choice, controls: list[C
     return model
 
 
-def _harmless(case: Prepared) -> ElementLimits | None:
-    """A radial network with no fault is not to be left worse off than it was found."""
-    task, options = case.model.task, case.options
-    if options.has_faults or not options.enforce_limits or options.method != "auto":
-        return None
-    if case.series is None:
-        converged, figures = case.before.converged, case.before.figures
-    else:
-        found = case.assessor.assess(task.found, thorough=True)
-        converged, figures = bool(np.isfinite(found.loss_kw).all()), found.figures
-    if not converged or not total_violation(case.limits, figures):
-        return None
-    is_radial = np.array_equal(forest.nearest_radial_state(task), task.found)
-    return harm_bounds(case.limits, figures) if is_radial else None
-
-
-def _sparing_spurs(case: Prepared, harmless: ElementLimits | None) -> Prepared:
-    """A script's service transformers and drops are often overloaded beyond any switching."""
-    pursued = without_spurs(case.as_found.model, case.limits, case.before.figures, harmless)
-    if pursued is None or not case.options.enforce_limits:
+def aimed(case: Prepared, aim: Aim) -> Prepared:
+    if not case.options.enforce_limits:
         return case
-    note = (
-        "Some overloaded lines or transformers are the only way to their load, so switching cannot "
-        "relieve them. They are listed, but the plan gives up no losses for them."
-    )
-    return replace(case, pursued=pursued, notes=[*case.notes, note])
+    limits = node_limits(case.model.converted, *aim)
+    return replace(case, aim=aim, task=case.task._replace(limits=limits))
 
 
 def constrained(task: Task, options: SolveOptions, operations_spent: int) -> Task:

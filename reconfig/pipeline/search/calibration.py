@@ -6,7 +6,7 @@ import numpy as np
 
 from reconfig.arrays import Phasors
 from reconfig.grid.model.task import Model, node_limits
-from reconfig.grid.network.limits import shifted, worst_of
+from reconfig.grid.network.limits import worst_of
 from reconfig.grid.network.topology import components
 from reconfig.judges.verdict import Verdict
 from reconfig.pipeline.prepare.assessment import Assessment, Step
@@ -46,10 +46,7 @@ def calibrated(case: Prepared, assessment: Assessment) -> Prepared:
     )
     if case.options.enforce_limits and np.isfinite(loss_kw).all():
         both = worst_of([v.figures for v in verdicts.values()]), worst_of(list(figures))
-        harmless = case.harmless and shifted(case.harmless, *both)
-        task = task._replace(
-            limits=node_limits(model.converted, shifted(case.pursued, *both), harmless)
-        )
+        task = task._replace(limits=node_limits(model.converted, *case.aim.shifted(*both)))
     if series is None:
         return replace(case, task=task)
     return replace(

@@ -11,7 +11,7 @@ from reconfig.pipeline.search.calibration import calibrated
 from reconfig.pipeline.search.searching import Searcher
 from reconfig.radial import forest
 from reconfig.radial.circuit import State
-from reconfig.radial.search.ranking import UNUSABLE, WITHIN_LIMITS, Rank, cost_of, rank_of
+from reconfig.radial.search.ranking import UNUSABLE, WITHIN_LIMITS, Rank, cost_of
 
 _MOST_SEARCHES = 8
 _RUNNERS_UP = 12  # that the judge solves in vain before a plan within limits stands
@@ -80,7 +80,8 @@ class _Docket:
 
     def first_to_win(self, states: list[State]) -> Assessment | None:
         best, fresh = self.best, [state for state in states if state not in self]
-        for state in fresh[: _RUNNERS_UP if self.rank(best).tier == WITHIN_LIMITS else None]:
+        is_hunting = self.rank(best).tier != WITHIN_LIMITS and self._case.aim.pursued.weight is None
+        for state in fresh[: None if is_hunting else _RUNNERS_UP]:
             if self._searcher.stop:
                 break
             if self.rank(self.hear(state)) < self.rank(best):
@@ -112,8 +113,8 @@ def judged_rank(
     if (dark & case.model.supplied_buses(state) & ~case.before.dark).any():
         loss = np.inf
     cost = cost_of(case.task, prices, state, forest.supplied(case.task, state), loss)
-    violation = total_violation(case.pursued, figures) if case.options.enforce_limits else 0.0
-    harm = total_violation(case.harmless, figures) if case.harmless else 0.0
+    pursued, harmless = case.aim if case.options.enforce_limits else (None, None)
+    violation, harm = (total_violation(own, figures) if own else 0.0 for own in (pursued, harmless))
     if cost < np.inf and not violation:
         cost += searcher.objective.surcharge(prices, state, figures)
-    return rank_of(cost, violation, harm, prices.violation)
+    return searcher.rank(cost, violation, harm)

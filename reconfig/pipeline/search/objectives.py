@@ -20,7 +20,8 @@ class Losses:
 
     def __init__(self, case: Prepared, stop: Stop) -> None:
         self._case, self._seed, self._stop = case, case.options.seed, stop
-        self.seen: list[State] = []  # if the search of the case's own task ran out of states
+        self.record = refinement.Record()  # of the search of the case's own task
+        self.cheapest: State | None = None  # if limits did not count
 
     def prices(self, usual: Prices) -> Prices:
         return usual
@@ -31,13 +32,15 @@ class Losses:
 
     def search(self, task: Task, starts: list[State], prices: Prices) -> list[State]:
         """Return finalists that supply what `starts` do, the best first."""
-        # Where the judge may disagree, or a proof follows, they need some of the time too.
+        # Weighing what is left needs some of the time, and a judge that differs or a proof more.
         alone = self._case.model.converted.complete and not self._case.options.prove
-        patience = np.inf if alone else 0.5
+        patience = 0.8 if alone else 0.5
         # After a fault the cure for a violation may be to shed load.
         patience = 0.0 if self._case.isolation else patience
-        seen = self.seen if task is self._case.task else None
-        return refinement.refine(task, starts, self._seed, self._stop, patience, seen=seen)
+        record = self.record if task is self._case.task else refinement.Record()
+        finalists = refinement.refine(task, starts, self._seed, self._stop, patience, record=record)
+        self.cheapest = record.cheapest
+        return finalists
 
     def surcharge(self, prices: Prices, state: State, figures: Figures) -> float:
         """Return, in losses, what it makes of a state beyond `prices`."""

@@ -7,9 +7,10 @@ from reconfig.grid.model.profiles import consumption_by_priority_mw
 from reconfig.pipeline.prepare.prepared import Prepared, TooFewOperations
 from reconfig.pipeline.search.objectives import Losses
 from reconfig.radial import forest
-from reconfig.radial.circuit import State, Task, group_sums, operation_count
+from reconfig.radial.circuit import State, Task, group_sums, is_weighed, operation_count
 from reconfig.radial.operations import periods, restoration
 from reconfig.radial.search import refinement
+from reconfig.radial.search.ranking import Prices, Rank, rank_of
 from reconfig.radial.stopping import Stop
 
 
@@ -28,6 +29,9 @@ def nearest_radial(case: Prepared) -> State:
     return nearest
 
 
+_UNMET = 10  # in losses: enough to prefer a state within limits, and too little to shed for it
+
+
 class Searcher:
     """Searches from `starts`, which are radial and supply all that can be. The nearest is first."""
 
@@ -43,11 +47,13 @@ class Searcher:
         self._starts, self.objective, self.stop = starts, objective, stop
         self._lit = forest.supplied(task, starts[0])
         self.restoring = not np.array_equal(self._lit, forest.supplied(task, task.found))
-        self.whole_start = starts[0]
+        self.whole_start = self.whole_best = starts[0]
         # The state that does least.
         self.fallback = restoration.isolated_state(task) if self.restoring else starts[0]
         usual = refinement.usual_prices(task, [self.fallback] if self.restoring else starts)
         self.prices = objective.prices(usual)
+        self._violation_price = self.prices.violation if is_weighed(task.limits) else 0.0
+        self._unmet_price = _UNMET * refinement.loss_scale(usual)
         if self.restoring:
             converted = case.model.converted
             by_priority = [
@@ -62,6 +68,12 @@ class Searcher:
                 task, starts[0], self.prices, by_priority, span, idle
             )
 
+    def rank(self, cost: float, violation: float, harm: float) -> Rank:
+        if self.restoring and violation:  # only harm may keep anybody dark
+            cost += self._unmet_price + self._violation_price * violation
+            violation = harm
+        return rank_of(cost, violation, harm, self.prices.violation)
+
     def finalists(self, case: Prepared, *hints: State) -> list[State]:
         """Return the best states for `case`, which may have been calibrated, the best first."""
         whole = [s for s in hints if np.array_equal(forest.supplied(case.task, s), self._lit)]
@@ -74,8 +86,15 @@ class Searcher:
             if not self.restoring:
                 return objective.search(task, affordable, prices)
             first = objective if objective.is_priced else Losses(case, self.stop)
+
+            def search(task: Task, starts: list[State], prices: Prices) -> list[State]:
+                found = first.search(task, starts, prices)
+                if np.array_equal(forest.supplied(task, found[0]), self._lit):
+                    self.whole_best = found[0]
+                return found
+
             restored = restoration.restore(
-                task, starts, prices, first.search, self.stop, self._shedding_effort
+                task, starts, prices, search, self.stop, self._shedding_effort
             )
             if objective.is_priced:
                 return restored
@@ -87,6 +106,7 @@ class Searcher:
         def surcharge(state: State, verified: periods.Verified) -> float:
             return objective.surcharge(prices, state, case.model.figures(verified.extremes))
 
+        weighing = prices._replace(violation=self._violation_price or prices.violation)
         return periods.optimise(
-            case.task, case.series, find, affordable[:1], prices, surcharge, self.stop
+            case.task, case.series, find, affordable[:1], weighing, surcharge, self.stop
         )

@@ -17,16 +17,16 @@ from reconfig.arrays import Floats
 from reconfig.grid.controls.devices import found_setting
 from reconfig.grid.model.phase_model import build_phases
 from reconfig.grid.model.task import node_limits
-from reconfig.grid.network.limits import shifted, worst_of
+from reconfig.grid.network.limits import worst_of
 from reconfig.grid.switchgear.operable import with_changes
 from reconfig.pipeline.prepare.prepared import Prepared
 from reconfig.pipeline.search.judging import judged_rank
 from reconfig.pipeline.search.searching import Searcher
 from reconfig.radial import forest
-from reconfig.radial.circuit import State, work_per_flow
+from reconfig.radial.circuit import State, is_weighed, work_per_flow
 from reconfig.radial.flow.taps import Regulation, Stepwise, settle, solve_held, worst_over_steps
 from reconfig.radial.operations import periods
-from reconfig.radial.search.ranking import WITHIN_LIMITS, Rank, cost_of, rank_of
+from reconfig.radial.search.ranking import WITHIN_LIMITS, Rank, cost_of
 
 _MOST_SEARCHES = 3
 _HASTY_TRIALS = 150
@@ -96,10 +96,8 @@ def _frozen(case: Prepared, anchor: Candidate) -> Prepared:
     task = case.task._replace(circuit=held.task.circuit)
     if case.series is not None and case.options.enforce_limits:
         truth, estimate = (own.solve(anchor.state, task.loads.demand)[1] for own in (model, held))
-        harmless = case.harmless and shifted(case.harmless, truth, estimate)
-        task = task._replace(
-            limits=node_limits(model.converted, shifted(case.pursued, truth, estimate), harmless)
-        )
+        limits = node_limits(model.converted, *case.aim.shifted(truth, estimate))
+        task = task._replace(limits=limits)
     return replace(case, task=task)
 
 
@@ -136,7 +134,7 @@ class Tuner:
         """Rank as many `states` as the effort allows, each at its setting, sought from `near`."""
         states = list({state.tobytes(): state for state in states}.values())
         last_trial, candidates = len(self._ranks) + self._trials, list[Candidate]()
-        exhaustive = (
+        exhaustive = not (self._hasty and not self._by_model) and (
             len(states) * prod(len(positions) for _, positions in self._gangs) <= self._trials
         )
         for state in states:
@@ -199,8 +197,8 @@ class Tuner:
         return best
 
     def _is_done(self, best: Candidate) -> bool:
-        enough = best.rank.tier == WITHIN_LIMITS or len(self._ranks) > max(
-            self._trials, _HASTY_TRIALS
+        enough = best.rank.tier == WITHIN_LIMITS or len(self._ranks) > (
+            max(self._trials, _HASTY_TRIALS) if self._by_model else _HASTY_TRIALS
         )
         return bool(self._searcher.stop) or (self._hasty and enough)
 
@@ -249,13 +247,14 @@ class Tuner:
 
     def _by_figures(self, state: State, solved: Stepwise, moves: float) -> Rank:
         task, prices, objective = self.case.task, self._searcher.prices, self._searcher.objective
-        lit, violation = forest.supplied(task, state), float(solved.violation.sum())
+        lit = forest.supplied(task, state)
+        violation = float((np.max if is_weighed(task.limits) else np.sum)(solved.violation))
         with np.errstate(invalid="ignore"):
             cost = cost_of(task, prices, state, lit, float(task.loads.weight @ solved.loss)) + moves
         if not objective.is_priced and not violation and cost < np.inf:
             figures = self.case.model.figures(worst_over_steps(solved, lit))
             cost += objective.surcharge(prices, state, figures)
-        return rank_of(cost, violation, float(solved.harm.sum()), prices.violation)
+        return self._searcher.rank(cost, violation, float(solved.harm.sum()))
 
 
 def move_cost(case: Prepared, searcher: Searcher, setting: Floats) -> float:

@@ -187,7 +187,7 @@ class Follower:
             whole.current_share[nodes],
             whole.impedance_share[nodes],
         )
-        places = 2 * (nodes, nodes, ends)
+        places = (*2 * (nodes, nodes, ends), nodes, ends)
         limits = Limits._make(
             limit[place] for limit, place in zip(task.limits, places, strict=True)
         )
@@ -248,6 +248,7 @@ def _figures(part: _Part, flows: Flows, group: Ints, count: int) -> Floats:
     excess = np.append(
         np.maximum(limits.vm_min - vm, vm - limits.vm_max), LOADING_WEIGHT * overload
     )
+    weight = np.append(limits.node_weight, limits.end_weight[::2])
     drawn = (power * (group[node] == _NONE)).reshape(-1, 2).sum(axis=1)
 
     table = np.zeros((count + 1, 7))
@@ -255,7 +256,7 @@ def _figures(part: _Part, flows: Flows, group: Ints, count: int) -> Floats:
     np.minimum.at(table[:, _LOWEST], by_node[part.gauges.is_bus], vm[part.gauges.is_bus])
     np.maximum.at(table[:, _LOADING], np.repeat(by_branch, 2), flow / part.gauges.rating)
     np.maximum.at(table[:, _EXCESS], row, excess)
-    table[:, _VIOLATION] = group_sums(row, severities(excess), count + 1)
+    table[:, _VIOLATION] = group_sums(row, severities(excess, weight), count + 1)
     loss = power.real.reshape(-1, 2).sum(axis=1) * circuit.counted
     for column, values in ((_LOSS, loss), (_ACTIVE, drawn.real), (_REACTIVE, drawn.imag)):
         table[:, column] = group_sums(by_branch, values, count + 1)

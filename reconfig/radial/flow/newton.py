@@ -126,7 +126,9 @@ def _newton(
             voltage[here] -= step[here]
             if kind[here] == GENERATOR:
                 voltage[here] *= np.sqrt(square(circuit.setpoint[here]) / square(voltage[here]))
-            largest, lowest = max(largest, square(step[here])), min(lowest, square(voltage[here]))
+            largest = max(largest, square(step[here]))
+            if demand[here] != 0:  # an idle bus behind a wrong ratio is low, but has not collapsed
+                lowest = min(lowest, square(voltage[here]))
         if largest < LAST_STEP_PU**2:
             return lowest > COLLAPSED_PU**2
     return False

@@ -28,7 +28,7 @@ from reconfig.radial.flow.solution import (
     MOST_ITERATIONS,
     Flows,
 )
-from reconfig.radial.flow.violations import LOADING_WEIGHT, severity
+from reconfig.radial.flow.violations import LOADING_WEIGHT, severity, weighed
 from reconfig.radial.forest import reach
 
 # The columns of `Draws.response`. Within its band a draw's active power, and likewise its reactive
@@ -139,6 +139,18 @@ def _assemble(
 
 
 @kernel(lean=True)
+def _has_collapsed(phases: Phases, demand: Phasors, voltage: Phasors) -> bool:
+    for draw in range(len(demand)):
+        near = phases.draws.near[draw]
+        if demand[draw] != 0 and phases.needed[near]:
+            # A load that is this low as found is an impedance there, and has no second solution.
+            lowest = COLLAPSED_PU**2 * min(square(phases.guess[near]), 1.0)
+            if 0 < square(voltage[near]) < lowest:
+                return True
+    return False
+
+
+@kernel(lean=True)
 def _newton(
     phases: Phases, state: State, demand: Phasors, voltage: Phasors, factors: Factors, step: Phasors
 ) -> bool:
@@ -147,19 +159,16 @@ def _newton(
         _add_draws(phases.draws, demand, voltage, factors, step)
         elimination.factorise(factors)
         elimination.solve(factors, step)
-        largest, lowest = 0.0, 1.0
+        largest = 0.0
         for index in range(len(factors.pivots)):
             here = factors.pivots[index]
             if not square(step[here]) < 25.0:  # also catches NaN
                 return False
             voltage[here] -= step[here]
             if phases.needed[here]:  # the others may float, and then follow the rounding
-                largest, lowest = (
-                    max(largest, square(step[here])),
-                    min(lowest, square(voltage[here])),
-                )
+                largest = max(largest, square(step[here]))
         if largest < LAST_STEP_PU**2:
-            return lowest > COLLAPSED_PU**2
+            return not _has_collapsed(phases, demand, voltage)
     return False
 
 
@@ -184,8 +193,8 @@ def _gauge_nodes(
                 count += 1
         if count:
             mean[node] = direction * (total / count)
-            violation += severity(limits.vm_min[node] - lowest)
-            violation += severity(highest - limits.vm_max[node])
+            violation += weighed(limits.vm_min[node] - lowest, limits.node_weight[node])
+            violation += weighed(highest - limits.vm_max[node], limits.node_weight[node])
             harm += severity(max(limits.vm_floor[node] - lowest, highest - limits.vm_ceiling[node]))
     return violation, harm
 
@@ -207,7 +216,7 @@ def _gauge_ports(
                 over = max(over, flow / limits.current_max[end])
                 beyond = max(beyond, flow / limits.current_ceiling[end])
         if port + 1 == len(current) or ports.end[port + 1] >> 1 != end >> 1:
-            violation += severity(LOADING_WEIGHT * (over - 1.0))
+            violation += weighed(LOADING_WEIGHT * (over - 1.0), limits.end_weight[end])
             harm += severity(LOADING_WEIGHT * (beyond - 1.0))
             over = beyond = 0.0
     return loss, violation, harm

@@ -12,6 +12,8 @@ from reconfig.radial.circuit import (
     Limits,
     State,
     Task,
+    is_weighed,
+    no_limits,
     operation_count,
     switchable,
 )
@@ -63,31 +65,49 @@ def restore(
 ) -> list[State]:
     """Return finalists as `search` does, but leave load dark where limits demand it.
 
-    Only what the fault cut off may stay dark. `starts` restore all that can be restored.
+    Only what the fault cut off may stay dark, and only to avoid harm: see `Limits`. `starts`
+    restore all that can be restored.
     """
     restoring = within(task, starts[0])
     starts = [np.where(switchable(restoring), start, restoring.found) for start in starts]
     affordable = [start for start in starts if operation_count(task, start) <= task.max_operations]
     whole = search(restoring, affordable, prices) if affordable else []
-    if whole and _violation(task, whole[0]) == 0:
-        return _without_idle_operations(task, prices, whole, stop)
+    bearable = task._replace(limits=_at_bounds(task, task.limits[3:6]))
+    for met in (task, bearable) if whole else ():
+        if _violation(met, whole[0]) == 0:
+            ranked = bearable if is_weighed(met.limits) else met
+            return _without_idle_operations(ranked, prices, whole, stop)
 
     isolated, whole = isolated_state(task), whole[:_SEEDS]
     effort = max(effort, _LEAST_STATES * refinement.least_effort(task))
-
-    finalists = refinement.explore(task, prices, [isolated, *whole], effort, stop)[0]
-    if _violation(task, finalists[0]) > 0:
+    finalists = refinement.explore(bearable, prices, [isolated, *whole], effort, stop)[0]
+    if _violation(bearable, finalists[0]) > 0:
         # What no shedding cures must not keep customers dark, as long as it grows no worse.
-        task = task._replace(limits=_widened(task, finalists[0], whole[:1]))
-        finalists = refinement.explore(
-            task, prices, [*finalists[:_SEEDS], isolated, *whole], effort, stop
-        )[0]
-
+        widened = _widened(bearable, finalists[0], whole[:1])[:3]
+        bearable = task._replace(limits=_at_bounds(task, widened))
+        seeds = [*finalists[:_SEEDS], isolated, *whole]
+        finalists = refinement.explore(bearable, prices, seeds, effort, stop)[0]
+        task = task._replace(limits=_without(task.limits, bearable.limits))
     best = finalists[0]
     # What is now lit deserves the full search; that may make room for more load.
     restoring = within(task, best)
     settled = search(restoring, [forest.nearest_radial_state(restoring), best], prices)
-    return refinement.explore(task, prices, [*settled[:_SEEDS], best], effort, stop)[0]
+    finalists = refinement.explore(bearable, prices, [*settled[:_SEEDS], best], effort, stop)[0]
+    # The bounds alone would trade the limits for losses.
+    same_supply = np.array_equal(forest.supplied(task, best), forest.supplied(task, finalists[0]))
+    is_better = not _violation(bearable, settled[0]) and _violation(task, finalists[0])
+    return [settled[0], *finalists] if same_supply and is_better else finalists
+
+
+def _at_bounds(task: Task, bounds: tuple[Floats, ...]) -> Limits:
+    return Limits._make([*bounds, *bounds, *no_limits(task.circuit.graph)[6:]])
+
+
+def _without(limits: Limits, widened: Limits) -> Limits:
+    """Give up the limits whose bounds have been `widened`."""
+    pairs = zip(limits[:3], limits[3:6], widened[:3], strict=True)
+    kept = [np.where(new == bound, limit, new) for limit, bound, new in pairs]
+    return Limits._make([*kept, *widened[:3], *limits[6:]])
 
 
 def _without_idle_operations(

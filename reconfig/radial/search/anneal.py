@@ -13,7 +13,7 @@ from reconfig.arrays import Flags, Floats, Ints
 from reconfig.kernels import kernel
 from reconfig.radial.search import exchange
 from reconfig.radial.search.chains import GROUND
-from reconfig.radial.search.ranking import rank_of
+from reconfig.radial.search.ranking import Rank, rank_of
 from reconfig.radial.search.trial import (
     LOSS,
     SPARE_OPERATIONS,
@@ -42,6 +42,7 @@ class Schedule(NamedTuple):
     hottest: float  # and its first temperature likewise
     coldest: float
     violation_weight: float  # ranks states that violate limits
+    no_violation: float  # a running sum keeps some rounding
     tolerance: float  # a smaller gain is rounding
     budgeted: bool
     spare_operations: int
@@ -166,11 +167,15 @@ def _draw(change: Floats, count: int, cheapest: int, temperature: float) -> int:
     return cheapest
 
 
+@kernel
+def rank_tally(tally: Floats, plan: Schedule) -> Rank:
+    violation = 0.0 if tally[VIOLATION] < plan.no_violation else tally[VIOLATION]
+    return rank_of(tally[LOSS], violation, 0.0, plan.violation_weight)
+
+
 @kernel(inline=True)
 def _keep_if_best(trial: Trial, plan: Schedule) -> None:
-    now, kept = trial.tally, trial.best_tally
-    rank = rank_of(now[LOSS], now[VIOLATION], 0.0, plan.violation_weight)
-    best = rank_of(kept[LOSS], kept[VIOLATION], 0.0, plan.violation_weight)
+    rank, best = rank_tally(trial.tally, plan), rank_tally(trial.best_tally, plan)
     if rank.tier < best.tier or (
         rank.tier == best.tier and rank.score < best.score - plan.tolerance
     ):
@@ -224,6 +229,7 @@ def _cool(trial: Trial, ties: Ints, plan: Schedule, stop: Flags) -> None:
     cooling = (coldest / temperature) ** (1.0 / sweeps)
     # Limits start soft, so that the search can cross states that violate them, and harden.
     weight = temperature / _TYPICAL_VIOLATION * 100.0 ** random.random()
+    weight = min(weight, plan.violation_weight)
     limited = len(trial.limits.source) > 0
     for sweep in range(sweeps):
         if stop[0]:

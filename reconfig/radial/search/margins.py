@@ -11,11 +11,11 @@ import numpy as np
 
 from reconfig.arrays import Floats, Ints, Phasors
 from reconfig.kernels import kernel
-from reconfig.radial.circuit import CLOSED, LOAD, State, Task, dot, square
+from reconfig.radial.circuit import CLOSED, LOAD, UNWEIGHED, State, Task, dot, is_weighed, square
 from reconfig.radial.flow.branches import rated_per_current
 from reconfig.radial.flow.sensitivity import sensitivity
 from reconfig.radial.flow.solution import Flows, reduced
-from reconfig.radial.flow.violations import LOADING_WEIGHT, severity
+from reconfig.radial.flow.violations import LOADING_WEIGHT, severity, weighed
 from reconfig.radial.search.chains import GROUND, Chains, Contraction
 from reconfig.radial.search.estimate import Segments, end_nodes
 from reconfig.radial.search.exchange import Tree
@@ -23,7 +23,7 @@ from reconfig.radial.search.rows import Rows
 
 _MOST_WATCHED = 8  # per load step
 _WATCHED_MARGIN = 0.02  # as an excess: 0.02 pu of voltage, or 20 points of loading
-_HARM_WEIGHT = 1000.0  # in violations
+_NEAR_PU = 0.01  # of the nodes that hang from one, those that will soon be beyond their limits
 
 
 class Band(NamedTuple):
@@ -32,6 +32,9 @@ class Band(NamedTuple):
     current_max: Floats  # by segment
     vm_min: Floats  # by segment end, tightened for what hangs from the node there
     vm_max: Floats
+    current_weight: Floats
+    under_weight: Floats
+    over_weight: Floats
 
 
 class Margins(NamedTuple):
@@ -44,20 +47,22 @@ class Margins(NamedTuple):
     rise: Phasors
     allowed: Band
     harmless: Band  # has no rows where harm does not count
+    harm_weight: float  # in violations
     watch_step: Ints
     watch_excess: Floats
     watch_harmless: Floats  # the excess up to which a watched limit's violation does no harm
+    watch_weight: Floats
     watch_slope: Phasors  # watched limits x chains: excess per current along the chain
 
 
-_NO_BAND = Band._make(3 * [np.empty((0, 0))])
+_NO_BAND = Band._make(6 * [np.empty((0, 0))])
 
 
 def no_margins() -> Margins:
     """Return the margins of a search that ignores limits."""
     phasors = np.empty((0, 0), complex)
-    watch = np.empty(0, np.int64), np.empty(0), np.empty(0), phasors
-    return Margins(watch[0], phasors, phasors, phasors, phasors, _NO_BAND, _NO_BAND, *watch)
+    watch = np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty(0), phasors
+    return Margins(watch[0], phasors, phasors, phasors, phasors, _NO_BAND, _NO_BAND, 0.0, *watch)
 
 
 def margins(
@@ -68,7 +73,7 @@ def margins(
     rows: Rows,
     segments: Segments,
     trust: float,
-    shun_harm: bool,
+    harm_weight: float,
 ) -> Margins:
     """Describe the limits near `state`. A search may use up the share `trust` of each margin."""
     limits, members, anchor = task.limits, contraction.members, contraction.anchor
@@ -77,10 +82,25 @@ def margins(
     def usable(margin: Floats) -> Floats:
         return margin * np.where(np.isfinite(margin) & (margin > 0), trust, 1.0)
 
-    def band(vm_min: Floats, vm_max: Floats, current_max: Floats) -> Band:
-        below, above = (
-            reduced(np.minimum, room[:, hanging], anchor[hanging], len(anchor), np.inf)
-            for room in rows.voltage_room(vm_min, vm_max)
+    def at_anchors(how: np.ufunc, values: Floats, empty: float) -> Floats:
+        return reduced(how, values[:, hanging], anchor[hanging], len(anchor), empty)
+
+    def gathered(room: Floats, is_priced: bool) -> tuple[Floats, Floats]:
+        """Return the room and the weight of one limit that stands for all that hang from a node."""
+        if not is_priced:
+            return at_anchors(np.minimum, room, np.inf), np.full(room.shape, UNWEIGHED)
+        room = np.where(limits.node_weight > 0, room, np.inf)
+        least = at_anchors(np.minimum, room, np.inf)[:, anchor]
+        near = room < np.where(least < 0, 0, least + _NEAR_PU)
+        weight = near * limits.node_weight / np.maximum(near.sum(axis=0), 1)
+        total, moment = (
+            at_anchors(np.add, w, 0.0) for w in (weight, weight * np.where(near, room, 0))
+        )
+        return np.divide(moment, total, out=np.full_like(total, np.inf), where=total > 0), total
+
+    def band(vm_min: Floats, vm_max: Floats, current_max: Floats, is_priced: bool) -> Band:
+        (below, under), (above, over) = (
+            gathered(room, is_priced) for room in rows.voltage_room(vm_min, vm_max)
         )
         # Parallel branches share a change in proportion to their admittance.
         branch, starts = members.indices, members.indptr[:-1]
@@ -90,13 +110,18 @@ def margins(
         spare = np.minimum.reduceat(spare, starts, axis=1)
         np.divide(spare, np.abs(segments.impedance), out=spare, where=np.isfinite(spare))
         node = contraction.chains.segment_node
-        return Band(
-            np.ascontiguousarray(np.maximum(np.abs(segments.current) + usable(spare), 1e-12)),
-            np.ascontiguousarray((vm - usable(below))[:, node]),
-            np.ascontiguousarray((vm + usable(above))[:, node]),
+        weight = np.add.reduceat(limits.end_weight[2 * branch], starts) if is_priced else UNWEIGHED
+        tables = (
+            np.maximum(np.abs(segments.current) + usable(spare), 1e-12),
+            (vm - usable(below))[:, node],
+            (vm + usable(above))[:, node],
+            np.full(spare.shape, weight),
+            under[:, node],
+            over[:, node],
         )
+        return Band._make(map(np.ascontiguousarray, tables))
 
-    watch_step, excess, harm_margin, slope = _watch(task, contraction, state, flows, rows)
+    watch_step, excess, harm_margin, weight, slope = _watch(task, contraction, state, flows, rows)
     excess = -usable(-excess)
     return Margins(
         rows.sum_row,
@@ -104,11 +129,13 @@ def margins(
         segments.impedance,
         segments.current,
         segments.rise,
-        band(*limits[:3]),
-        band(*limits[3:]) if shun_harm else _NO_BAND,
+        band(*limits[:3], is_weighed(limits)),
+        band(*limits[3:6], False) if harm_weight else _NO_BAND,
+        harm_weight,
         watch_step,
         excess,
-        excess + (usable(harm_margin) if shun_harm else np.inf),
+        excess + (usable(harm_margin) if harm_weight else np.inf),
+        weight,
         slope,
     )
 
@@ -119,7 +146,7 @@ def _watch(
     state: State,
     flows: list[Flows],
     rows: Rows,
-) -> tuple[Ints, Floats, Floats, Phasors]:
+) -> tuple[Ints, Floats, Floats, Floats, Phasors]:
     circuit, limits, graph = task.circuit, task.limits, task.circuit.graph
     branches = np.flatnonzero(
         task.upstream[graph.tail] & task.upstream[graph.head] & (state == CLOSED)
@@ -144,9 +171,11 @@ def _watch(
                 here, rising = nodes[index], high[index] > low[index]
                 vm = np.abs(voltage[here])
                 gradient[here] = voltage[here] / (vm if rising else -vm)
+                weight = limits.node_weight[here]
                 spare = limits.vm_ceiling[here] - vm if rising else vm - limits.vm_floor[here]
             else:
                 end = 2 * branches[index - len(nodes)] + loading[index - len(nodes)].argmax()
+                weight = limits.end_weight[end]
                 direction = current[end] / np.abs(current[end])
                 pull = LOADING_WEIGHT / limits.current_max[end] * direction
                 spare = abs(pull) * (limits.current_ceiling[end] - np.abs(current[end]))
@@ -155,12 +184,13 @@ def _watch(
                 gradient[graph.node[end]] = pull * turns[end & 1].conjugate()
                 gradient[graph.node[end ^ 1]] = -pull * turns[1 - (end & 1)].conjugate()
             slope = (sensitivity(flow, gradient) * rows.turn[step])[end_node] * at_ground
-            watched.append((step, excess[index], spare, slope[::2] - slope[1::2]))
-    steps, excesses, spares, slopes = zip(*watched, strict=True) if watched else 4 * [()]
+            watched.append((step, excess[index], spare, weight, slope[::2] - slope[1::2]))
+    steps, excesses, spares, weights, slopes = zip(*watched, strict=True) if watched else 5 * [()]
     return (
         np.array(steps, np.int64),
         np.array(excesses, float),
         np.array(spares, float),
+        np.array(weights, float),
         np.array(slopes, complex).reshape(len(watched), len(end_node) // 2),
     )
 
@@ -168,10 +198,15 @@ def _watch(
 @kernel(inline=True)
 def _outside(band: Band, step: int, end: int, vm: float, current_squared: float) -> float:
     """Return the violation on a segment, and at its `end`."""
-    violation = severity(max(band.vm_min[step, end] - vm, vm - band.vm_max[step, end]))
+    violation = 0.0
+    if vm < band.vm_min[step, end]:
+        violation = weighed(band.vm_min[step, end] - vm, band.under_weight[step, end])
+    elif vm > band.vm_max[step, end]:
+        violation = weighed(vm - band.vm_max[step, end], band.over_weight[step, end])
     most = band.current_max[step, end >> 1]
     if current_squared > most * most:
-        violation += severity(LOADING_WEIGHT * min(np.sqrt(current_squared) / most - 1.0, 10.0))
+        excess = LOADING_WEIGHT * min(np.sqrt(current_squared) / most - 1.0, 10.0)
+        violation += weighed(excess, band.current_weight[step, end >> 1])
     return violation
 
 
@@ -203,10 +238,9 @@ def feeder_violation(
                 voltage = voltage - rise if backward else voltage + rise
                 vm, far = np.sqrt(square(voltage)), 2 * segment + 1 - backward
                 flow = square(limits.current[step, segment] + shift)
-                outside = _outside(limits.allowed, step, far, vm, flow)
-                if outside and len(limits.harmless.vm_min):
-                    outside += _HARM_WEIGHT * _outside(limits.harmless, step, far, vm, flow)
-                violation += outside
+                violation += _outside(limits.allowed, step, far, vm, flow)
+                if limits.harm_weight:
+                    violation += limits.harm_weight * _outside(limits.harmless, step, far, vm, flow)
             size += 1 + abs(stop - start)
             if tree.opening[chain] < 0:
                 junction = chains.graph.node[end ^ 1]
@@ -219,7 +253,8 @@ def feeder_violation(
 
 @kernel(inline=True)
 def watched_violation(limits: Margins, watch: int, excess: float) -> float:
-    return severity(excess) + _HARM_WEIGHT * severity(excess - limits.watch_harmless[watch])
+    harm = severity(excess - limits.watch_harmless[watch])
+    return weighed(excess, limits.watch_weight[watch]) + limits.harm_weight * harm
 
 
 @kernel(inline=True)

@@ -6,9 +6,8 @@ import numpy as np
 
 from reconfig.arrays import Flags, Floats
 from reconfig.kernels import kernel
-from reconfig.radial.circuit import State, Task
+from reconfig.radial.circuit import State, Task, is_weighed
 from reconfig.radial.flow.solution import Flows
-from reconfig.radial.flow.violations import LEAST_VIOLATION
 
 WITHIN_LIMITS, HARMLESS, HARMFUL, UNUSABLE = range(4)
 
@@ -33,7 +32,7 @@ def rank_of(cost: float, violation: float, harm: float, violation_price: float) 
     """Any state within limits beats any that is not, and any harmless one beats a harmful one."""
     if not cost + violation < np.inf:
         return Rank(UNUSABLE, np.inf)
-    if violation < 0.5 * LEAST_VIOLATION:  # a running sum keeps some rounding
+    if not violation:
         return Rank(WITHIN_LIMITS, cost)
     return Rank(HARMFUL if harm else HARMLESS, cost + violation_price * violation)
 
@@ -56,7 +55,8 @@ def rank_flows(task: Task, prices: Prices, state: State, flows: Flows) -> Rank:
     loss = violation = harm = 0.0
     for step in range(len(flows.loss)):
         loss += task.loads.weight[step] * flows.loss[step]
-        violation += flows.violation[step]
+        own = flows.violation[step]
+        violation = max(violation, own) if is_weighed(task.limits) else violation + own
         harm += flows.harm[step]
     cost = cost_of(task, prices, state, flows.supplied, loss)
     return rank_of(cost, violation, harm, prices.violation)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from itertools import cycle
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from reconfig.cores import usable_cores
 from reconfig.radial import forest
-from reconfig.radial.circuit import Loads, State, Task
+from reconfig.radial.circuit import Loads, State, Task, is_weighed
 from reconfig.radial.flow.newton import power_flow
 from reconfig.radial.flow.solution import Flows, extremes
 from reconfig.radial.search import bestfirst
@@ -29,10 +30,11 @@ from reconfig.radial.stopping import Stop
 
 # Prices, as shares of the losses at the start.
 _OPERATION_PRICE = 1e-7  # just above rounding: no switch moves for nothing
-_VIOLATION_PRICE = 1e3  # 0.001 pu at one bus weighs as much as all the losses
+_VIOLATION_PRICE = 1e3  # while limits are unweighed, 0.001 pu is worth all the losses
 
 _MOST_DESCENTS = 8
 _ANNEALS = (Round(1.0, whole=True), Round(0.5), Round(0.5))
+_PROBE = Round(0.5, trust=1.0, shun_harm=True)
 _REPAIR, _MOST_REPAIRS = Round(0.5, trust=1.0), 8
 # An estimate errs near a limit, so each further descent may use less of the margin that is left.
 _TRUSTS = (1.0, 0.9, 0.7, 0.4, 0.1)
@@ -50,6 +52,14 @@ class Solved(NamedTuple):
     loss: float  # the score without the violations
     state: State
     flows: list[Flows]  # by load step
+
+
+@dataclass
+class Record:
+    """What a search has met besides its finalists."""
+
+    seen: list[State] = field(default_factory=list)  # if it ran out: all states, the best first
+    cheapest: State | None = None  # if limits did not count
 
 
 def solve_steps(task: Task, state: State, load_factor: float = 1.0) -> list[Flows]:
@@ -76,7 +86,8 @@ def usual_prices(task: Task, states: list[State]) -> Prices:
     losses = [task.loads.weight @ [step.loss[0] for step in flows] for flows in solutions]
     loss = max(min(losses, default=0.0), 1e-6 * np.abs(task.loads.demand[0]).sum(), 1e-12)
     dark = np.where(forest.supplied(task, states[0]), np.inf, 0.0)
-    return Prices(_OPERATION_PRICE * loss, _VIOLATION_PRICE * loss, dark)
+    violation = 1.0 if is_weighed(task.limits) else _VIOLATION_PRICE * loss
+    return Prices(_OPERATION_PRICE * loss, violation, dark)
 
 
 def loss_scale(prices: Prices) -> float:
@@ -97,13 +108,13 @@ def refine(
     stop: Stop,
     patience: float = 0.0,
     polish: bool = True,
-    seen: list[State] | None = None,
+    record: Record | None = None,
 ) -> list[State]:
     """Search from `starts`, which are radial and supply all that can be supplied.
 
     Return a few finalists, the best first. As long as none is within limits, the search goes on
     for the share `patience` of any time limit. A caller that searches best first itself needs no
-    `polish`. If the search runs out of states, `seen` gets them all, the best first.
+    `polish`.
     """
     prices = usual_prices(task, starts)
     with threads() as pool:
@@ -116,23 +127,34 @@ def refine(
         search.anneal()
         if search.cheapest.rank.tier != WITHIN_LIMITS:
             search.repair(search.cheapest)
-        breakout = _Breakout(task, search)
-        for _ in range(_BREAKOUTS):
+        breakout, has_hope = _Breakout(task, search), not is_weighed(task.limits)
+        for _ in range(_BREAKOUTS * has_hope):
             if search.is_nearly_there:
                 breakout.attempt()
-        if search.closest.rank.tier == HARMFUL:
+        has_bounds = not all(map(np.array_equal, task.limits[:3], task.limits[3:6]))
+        if has_bounds and search.closest.rank.tier == HARMFUL:
             search.repair(search.best, shun_harm=True)
         if not polish:
             return search.finalists[:_FINALISTS]
         finalists = search.polish()
-        if stop.has_time(patience) and not search.saw_all:
+        if has_hope and stop.has_time(patience) and not search.saw_all:
             search.solve(finalists[0])
             while search.best.rank.tier != WITHIN_LIMITS and stop.has_time(patience):
                 breakout.attempt()
             finalists = search.polish()
-        if seen is not None:
-            seen[:] = search.seen
+        if record is not None:
+            record.seen, record.cheapest = search.seen, search.cheapest.state
         return finalists
+
+
+def nearest_to_limits(task: Task, start: State, seed: int) -> State:
+    """Make a short search from `start` for a state within limits, at any losses."""
+    with threads() as pool:
+        search = Search(task, usual_prices(task, [start]), seed, pool, Stop())
+        search.descend_within_limits(search.solve(start), shun_harm=True)
+        if search.best.rank.tier != WITHIN_LIMITS:
+            search.descend_within_limits(search.round(search.best, _PROBE), shun_harm=True)
+        return search.best.state
 
 
 class Search:

@@ -1,19 +1,29 @@
 """One round of exchange search: linearise at a state, then improve its regions in parallel."""
 
 from concurrent.futures import Executor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from reconfig.arrays import Flags, Floats, Ints
-from reconfig.radial.circuit import CLOSED, Limits, State, Task, group_starts, operation_count
+from reconfig.radial.circuit import (
+    CLOSED,
+    Limits,
+    State,
+    Task,
+    group_starts,
+    is_weighed,
+    operation_count,
+)
 from reconfig.radial.flow.solution import Flows
+from reconfig.radial.flow.violations import LEAST_VIOLATION
 from reconfig.radial.search import anneal, exchange, trial
 from reconfig.radial.search.chains import GROUND, contract
 from reconfig.radial.search.coupling import couple
 from reconfig.radial.search.estimate import estimate, source_rows
 from reconfig.radial.search.margins import margins, no_margins
-from reconfig.radial.search.ranking import Prices, Rank, rank_of
+from reconfig.radial.search.ranking import Prices
 from reconfig.radial.search.rows import Operators, PhaseRows, Rows
 
 _LARGEST_GROUP = 72
@@ -22,6 +32,7 @@ _WORK_PER_TIE = 110_000
 _PASSES_PER_TIE = 4
 _MOST_SWEEPS = 700
 _FULL_EFFORT_TIES = 300
+_HARM_PRICE = 1e13  # in operations: the least harm outweighs a hundred times the losses
 # Fixed, so that a plan does not depend on the number of cores.
 _BATCHES = 16
 
@@ -78,8 +89,9 @@ class Exchanger:
         if kind.limits is not None:
             task = task._replace(limits=kind.limits)
         if kind.trust is not None:
+            harm_weight = kind.shun_harm * _HARM_PRICE * prices.operation / prices.violation
             limits = margins(
-                task, contraction, state, flows, rows, segments, kind.trust, kind.shun_harm
+                task, contraction, state, flows, rows, segments, kind.trust, harm_weight
             )
         start = exchange.plant(contraction, state, len(rows.weight))
         model.opening_cost[start.opening[start.opening >= 0]] -= kind.inertia
@@ -120,7 +132,8 @@ class Exchanger:
             twin = self._pool.submit(run, start, reseeded, order[:1])
         jobs = [self._pool.submit(run, tree, regions, batch) for batch in batches]
         outcomes = [job.result() for job in jobs]
-        if twin and self._rank(twin.result()[0]) < self._rank(outcomes[0][0]):
+        rank = partial(anneal.rank_tally, plan=plan)
+        if twin and rank(twin.result()[0]) < rank(outcomes[0][0]):
             np.copyto(tree.opening, start.opening, where=region == order[0])
         improved = exchange.with_openings(contraction, state, tree.opening)
         moved = int(np.count_nonzero((improved != state) & (state != CLOSED)))
@@ -128,12 +141,10 @@ class Exchanger:
         gain = -sum(outcome[:, 0].sum() for outcome in outcomes)
         return improved, kind.inertia + gain / max(moved, 1)
 
-    def _rank(self, outcome: Floats) -> Rank:
-        return rank_of(*outcome, 0.0, self._prices.violation)
-
     def _schedule(
         self, state: State, kind: Round, tie_count: int, thrift: float
     ) -> anneal.Schedule:
+        weighed = is_weighed(self._task.limits)
         return anneal.Schedule(
             largest_group=4 * tie_count if kind.whole else _LARGEST_GROUP,
             sweeps_per_tie=3.0 if kind.whole else 0.8,
@@ -141,6 +152,7 @@ class Exchanger:
             hottest=0.08 if kind.whole else 0.35,
             coldest=1e-3,
             violation_weight=self._prices.violation,
+            no_violation=0.01 * self._prices.operation if weighed else 0.5 * LEAST_VIOLATION,
             tolerance=0.01 * self._prices.operation,
             budgeted=bool(self._budgeted),
             spare_operations=self._task.max_operations - operation_count(self._task, state),
