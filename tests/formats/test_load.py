@@ -65,11 +65,15 @@ def test_pandapower_cases_by_name(name, buses, sgens):
     assert (len(net.bus), len(net.sgen)) == (buses, sgens)
 
 
-def test_a_pandapower_case_is_built_without_compiling_and_is_the_same():
+def test_a_pandapower_case_is_built_without_compiling_and_is_the_same(monkeypatch):
     net = load("mv_oberrhein_generation")
     assert not net._options["numba"]
+    names = networks.mv_oberrhein.__globals__
+    assert names["runpp"] is pp.runpp
+    monkeypatch.setitem(
+        names, "runpp", lambda net, **options: pp.runpp(net, numba=False, **options)
+    )
     original = networks.mv_oberrhein("generation")
-    assert original._options["numba"]
     assert pp.toolbox.nets_equal(net, original, atol=1e-8)
 
 

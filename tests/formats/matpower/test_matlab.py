@@ -48,7 +48,9 @@ from reconfig.formats.matpower.library import COLUMN_NAMES
     ],
 )
 def test_values(code, expected):
-    np.testing.assert_allclose(run(code)["x"], np.array(expected, float), strict=True)
+    found = run(code)["x"]
+    assert (found.shape, found.dtype) == (np.shape(expected), float)
+    np.testing.assert_allclose(found, expected)
 
 
 def test_column_names_are_matpowers():

@@ -150,10 +150,10 @@ def test_copies_count_once_and_numbered_twins_are_circuits(saved):
     assert electrical(net) == FEEDER
     assert "lines.csv, row 5, 6: branch 2-3, 2-1 is repeated" in notes(net)
     assert "loads.csv, row 8: bus 3 is repeated" in notes(net)
-    twins = [(n, *line) for n, line in enumerate([*BARE[:-1], BARE[0]], 1)]
+    twins = [(n, *line) for n, line in enumerate([*BARE, BARE[0]], 1)]
     net = load(saved(twins, header="No,From,To,R,X"), **UNITS)
-    assert (len(net.line), opened(net)) == (6, [])
-    assert "row 7: branch 1-2 repeats the ends" in notes(net)
+    assert (len(net.line), opened(net)) == (7, ["4-6"])
+    assert "row 8: branch 1-2 repeats the ends" in notes(net)
 
 
 def test_a_table_of_ties_may_repeat_rows_of_the_branches(saved, tmp_path):

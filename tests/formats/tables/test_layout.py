@@ -6,7 +6,9 @@ from typer.testing import CliRunner
 from reconfig import InputError, load
 from reconfig.cli import app
 from reconfig.formats import case_files
+from reconfig.studies.batches.cases import find_cases
 from reconfig.studies.batches.job import _unpack, pack
+from reconfig.studies.batches.plan import Run
 from reconfig.studies.batches.settings import axes
 from tests.formats.support import electrical, notes, write
 from tests.formats.tables.test_parsing import workbook
@@ -97,6 +99,13 @@ def test_loads_by_hour_in_files_beside_branches_with_no_header(tmp_path):
         load(path, columns="from,to,r,x,status; -; -", **UNITS)
 
 
+def test_hours_may_stand_in_any_order_beside_names_and_sums(tmp_path):
+    p = [(f"N{row[0]}", *row, "Sum" if row[0] == "Node" else sum(row[1:])) for row in by_hour(1)]
+    q = [(row[0], *row[:0:-1]) for row in by_hour(2)]
+    p[0] = ("Name", *p[0][1:])
+    assert electrical(load(workbook(tmp_path, P=p, Q=q, Lines=BRANCHES), **UNITS)) == FEEDER
+
+
 def test_phases_are_not_hours(tmp_path):
     phases = [("Bus", "P1", "P2", "P3"), *((bus, p, p, p) for bus, p, _ in BUS_ROWS)]
     with pytest.raises(InputError, match="give no loads"):
@@ -119,17 +128,16 @@ def test_the_second_file_is_proposed_if_only_one_fits(tmp_path):
     path = write(tmp_path, "cables.csv", text(BRANCHES))
     write(tmp_path, "summer.txt", text(BUSES))
     write(tmp_path, "other.txt", text([BUSES[0], *((f"N{b}", p, q) for b, p, q in BUS_ROWS)]))
-    assert electrical(load(path, **proposed(path))) == FEEDER
+    with pytest.raises(InputError, match=r"970\.0 kW(?s:.*)--bus-table summer\.txt"):
+        load(path, **UNITS)
     write(tmp_path, "winter.txt", text(BUSES))
-    assert proposed(path)["bus_table"] == "FILE"
+    with pytest.raises(InputError, match="--bus-table FILE"):
+        load(path, **UNITS)
     with pytest.raises(InputError, match=r"names 'spring\.txt', and there is no such file"):
         load(path, bus_table="spring.txt")
 
 
 def test_the_new_options_as_flags_and_in_a_study(tmp_path):
-    from reconfig.studies.batches.cases import find_cases
-    from reconfig.studies.batches.plan import Run
-
     path = write(tmp_path, "grid/cables.csv", text([line[:4] for line in BRANCHES]))
     second = write(tmp_path, "demand/cables.csv", text(BUSES))
     flags = ["--vn-kv", "10", "--impedance-unit", "ohm", "--power-unit", "kW", "--ties", "3-4"]

@@ -99,7 +99,13 @@ def loop_rows(branch: pd.DataFrame, sources: list[str]) -> list[int]:
 def last_rows(branch: pd.DataFrame, sources: list[str]) -> list[int]:
     """List the ties of a table that states none and gives its tree first, as papers do."""
     rows = [] if branch.has_status.any() else loop_rows(branch, sources)
-    return rows if rows == list(branch[branch.closed].tail(len(rows)).index) else []
+    if not rows:
+        return []
+    closed = branch[branch.closed]
+    pairs = pd.Series(
+        map(frozenset, zip(closed.tail_key, closed.head_key, strict=True)), closed.index
+    )
+    return rows if pairs.drop(rows).drop_duplicates().index.max() < rows[0] else []
 
 
 def open_last_rows(branch: pd.DataFrame, sources: list[str], notes: list[str]) -> None:

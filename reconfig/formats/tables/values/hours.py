@@ -1,13 +1,14 @@
 """Loads by hour, with P and Q on sheets of their own, as one table of the peak."""
 
 import re
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
 from reconfig.errors import InputError, listing
 from reconfig.formats.tables.layout.table import Table, is_total
-from reconfig.formats.tables.parsing.cells import Cell, Row, as_number, label
+from reconfig.formats.tables.parsing.cells import Cell, Row, label
 from reconfig.formats.tables.parsing.sheets import HEADER_SEARCH_ROWS, Sheet
 from reconfig.formats.tables.values.numbers import NumberReader
 from reconfig.formats.tables.vocabulary import units, words
@@ -19,7 +20,7 @@ _TIME = re.compile(
     r"(?i)(?<![a-z])(t|h|hr|hours?|time(stamp|step)?|date(time)?|period|step|horas?|heures?|stunde"
     r"|zeit)(?![a-z])|\d:\d\d|时"
 )
-_PHASES = 3
+_PHASES, _STEPS_OF_A_DAY = 3, (24, 48, 96)
 
 
 class Series(NamedTuple):
@@ -43,26 +44,32 @@ def find_series(sheet: Sheet) -> Series | None:
 
 
 def _series(sheet: Sheet, head: Row, body: list[Row], captions: list[str]) -> Series | None:
-    key = next(at for at, cell in enumerate(body[0].cells) if cell != "")
-    places = [at for at in range(key + 1, len(head.cells)) if head.cells[at] != ""]
-    corner, titles = str(head.at(key)), [label(head.cells[at]) for at in places]
-    if len(titles) < 2 or as_number(corner) is not None or _is_of_branches(head):
+    if _is_of_branches(head):
         return None
-    is_run = len({re.sub(r"\d+", "0", title) for title in titles}) == 1
-    is_run &= len(set(titles)) == len(titles)
-    if _TIME.search(corner) and not _speaks_of("bus", corner):
-        times = [label(row.at(key)) for row in body]
+    titled = {at: label(cell) for at, cell in enumerate(head.cells) if cell != ""}
+    # The times, or the buses, are titles that differ only in a number. A name or a sum is neither.
+    shapes = {at: re.sub(r"\d[\d.]*", "0", title) for at, title in titled.items()}
+    usual, count = Counter(shapes.values()).most_common(1)[0]
+    run = [at for at, shape in shapes.items() if shape == usual and "0" in shape]
+    first = next(at for at, cell in enumerate(body[0].cells) if cell != "")
+    key = next((at for at in titled if at not in run and _speaks_of("bus", titled[at])), first)
+    corner = titled.get(key, "")
+    if key == first and _TIME.search(corner) and key not in run and not _speaks_of("bus", corner):
+        places = [at for at in titled if at > key and not is_total(Row(0, [titled[at]]))]
+        titles, times = [titled[at] for at in places], [label(row.at(key)) for row in body]
         buses = [re.sub(r"(?i)^(bus|node)[ _]?(?=\d)|\s*[(\[].*", "", title) for title in titles]
         rows = [
             Row(head.number, [bus, *(row.at(at) for row in body)])
             for bus, at in zip(buses, places, strict=True)
         ]
-    elif is_run and (
-        _TIME.search(titles[0]) or (_speaks_of("bus", corner) and len(titles) > _PHASES)
-    ):
-        times = titles
-        rows = [Row(row.number, [row.at(at) for at in (key, *places)]) for row in body]
     else:
+        titles = times = [titled[at] for at in run]
+        is_of_times = _TIME.search(usual) or count in _STEPS_OF_A_DAY
+        is_of_times = is_of_times or (_speaks_of("bus", corner) and count > _PHASES)
+        if key in run or 2 * len(set(times)) < len(titled) or not is_of_times:
+            return None
+        rows = [Row(row.number, [row.at(at) for at in (key, *run)]) for row in body]
+    if len(titles) < 2:
         return None
     name = re.sub(r"^.*(sheet '|matrix )|'$|\.\w+$", "", sheet.name)
     texts = [titles[0], name, corner, *captions]
@@ -97,11 +104,17 @@ def peak_table(series: list[Series], decimal: str | None, notes: list[str]) -> T
     peak = int(np.argmax([abs(np.nansum(numbers.read(column))) for column in columns]))
     rows = [Row(row.number, [row.at(0), row.at(peak + 1)]) for row in p.rows]
     for q in others:
-        reactive: dict[str, Cell] = {label(row.at(0)): row.at(peak + 1) for row in q.rows}
         buses = [label(row.at(0)) for row in rows]
-        stamps = ([re.findall(r"\d+", time) for time in one.times] for one in (p, q))
-        if next(stamps) != next(stamps) or sorted(buses) != sorted(reactive):
+        ours, theirs = ([re.findall(r"\d+", time) for time in one.times] for one in (p, q))
+        is_once = len(set(buses)) == len(buses)
+        if (
+            not is_once
+            or sorted(ours) != sorted(theirs)
+            or sorted(buses) != sorted(label(r.at(0)) for r in q.rows)
+        ):
             raise InputError(f"{names} differ in their buses or times. Give both the same, once.")
+        at = 1 + (peak if ours == theirs else theirs.index(ours[peak]))
+        reactive: dict[str, Cell] = {label(row.at(0)): row.at(at) for row in q.rows}
         rows = [Row(r.number, [*r.cells, reactive[b]]) for r, b in zip(rows, buses, strict=True)]
     notes.append(
         f"The loads are the peak, {p.times[peak]!r}, of {len(p.times):,} times in {names}. "
