@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -45,6 +46,15 @@ class Operable:
         undone = [(table, row, not closed) for table, row, closed in old - new]
         return sorted([*undone, *(new - old)], key=lambda change: (not change[2], change))
 
+    @cached_property
+    def _open_switches(self) -> dict[int, list[int]]:
+        """By element: the rows of its switches that are open as found."""
+        by_element: dict[int, list[int]] = {}
+        opened = self.line_switches[~self.line_switches["closed"].to_numpy(bool)]
+        for row, element in opened["line"].items():
+            by_element.setdefault(element, []).append(row)
+        return by_element
+
     def _differences(self, element: int, state: int) -> set[Change]:
         if state == self.found[element]:
             return set()
@@ -53,12 +63,7 @@ class Operable:
         line = int(self.lines[element])
         if state == OFF:
             return {("line", line, False)}
-        start, stop = np.searchsorted(self.line_switches["line"].to_numpy(), [element, element + 1])
-        rows = self.line_switches.index[start:stop]
-        changes = {
-            ("switch", int(row), True)
-            for row in rows[~self.line_switches["closed"].to_numpy()[start:stop]]
-        }
+        changes = {("switch", row, True) for row in self._open_switches.get(element, ())}
         if not self.in_service[element]:
             changes.add(("line", line, True))
         if state != CLOSED:

@@ -61,7 +61,9 @@ class BalancedJudge:
         self, changes: Collection[Change], step: int | None
     ) -> tuple[pandapowerNet, tuple[str, ...]]:
         net, at_rest = with_changes(self._net, changes), True
-        if step is not None:
+        if step is None:
+            self._latest = {}
+        else:
             set_step(net, self._profiles, step)
         if self._controllers is None:
             net, attempt, stranded = run_power_flow(net, self._first)
@@ -69,6 +71,7 @@ class BalancedJudge:
             net.controller = self._controllers
             (net, attempt, stranded), at_rest = run_controllers(net, self._first)
             net.controller = self._net.controller
+        net["_ppc"] = None  # pandapower's matrices, which take more room than the network
         self._first = attempt._replace(guided=False)
         if step is None:
             self._latest = {frozenset(changes): net}
