@@ -48,7 +48,7 @@ _SOLVE_FLAGS: FlagTable = {
     "faulted_trafos": (list[str], "IDS", "Transformers to isolate."),
     "faulted_trafo3ws": (list[str], "IDS", "Three-winding transformers to isolate."),
     "max_switching": (int, "COUNT", "Most elements whose state may change."),
-    "profiles": (str, "FILE", "A CSV file, or `simbench` for the network's own year."),
+    "profiles": (str, "FILE", "A CSV file, or `own` for OpenDSS's shapes or SimBench's year."),
     "step_minutes": (float, "MINUTES", "Length of a step, if the file has no times."),
     "price_per_mwh": (float, "PRICE", "Values the energy saved."),
     "method": (str, "NAME", "auto (default), or paper for the partition with no refinement."),

@@ -7,7 +7,7 @@ import os
 import re
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from reconfig.errors import InputError, listing
 from reconfig.formats.common.content import decode, explained, read_bytes, silenced
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
     from reconfig.grid.model.profiles import Profiles
 
+OWN = ("own", "simbench")  # the second is the older name
 _SEPARATORS = ",;\t|"
 _HEADER_SEARCH_ROWS = 50
 _TIME_TITLES = ("", "time", "timestamp", "date", "datetime", "step", "hour", "index")
@@ -38,22 +39,34 @@ def load_profiles(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> "Profiles":
-    """Return profiles for `solve`: those in a CSV file, or for "simbench" the network's own.
+    """Return profiles for `solve`: those in a CSV file, or for "own" the network's own.
 
     docs/profiles.md describes the file. `decimal` and `encoding` are as in `load`.
     """
     LoadOptions(decimal=decimal, encoding=encoding)
-    if source == "simbench":
-        return _simbench_profiles(net)
+    if source in OWN:
+        return _own_profiles(net)
     try:
         return _read_csv(decode(read_bytes(Path(source)), encoding)[0], net, decimal)
     except InputError as error:
         raise InputError(f"{source}: {error}") from error
 
 
-def _simbench_profiles(net: "pandapowerNet") -> "Profiles":
+def resolved(profiles: Any, net: "pandapowerNet") -> Any:
+    """Put the network's own profiles in place of the word for them."""
+    return _own_profiles(net) if isinstance(profiles, str) and profiles in OWN else profiles
+
+
+def _own_profiles(net: "pandapowerNet") -> "Profiles":
+    from reconfig.formats.opendss.shapes import own_profiles, shapes_of
+
+    if shapes := shapes_of(net):
+        return own_profiles(net, shapes)
     if not isinstance(net.get("profiles"), dict):
-        raise InputError("This network has no SimBench profiles. Give the path of a CSV file.")
+        raise InputError(
+            "This network has no SimBench profiles, and no load shapes from an OpenDSS script. "
+            "Give the path of a CSV file, or if the script has shapes, load it again."
+        )
     try:
         import simbench
     except ImportError as error:

@@ -10,6 +10,8 @@ from reconfig.arrays import Flags, Floats, Phasors
 from reconfig.grid.network.limits import Figures
 from reconfig.grid.switchgear.operable import Change
 
+MOST_STEPS = 200
+
 
 class Verdict(NamedTuple):
     """One state at one load step. The figures are NaN if the power flow diverges."""
@@ -35,6 +37,8 @@ class Verdict(NamedTuple):
 
 class Judge(Protocol):
     """The simulator that a network belongs to. A state is its `changes` from the one as found."""
+
+    most_steps: int  # that it can be asked to solve for one state
 
     def verdict(self, changes: Collection[Change], step: int | None = None) -> Verdict:
         """Solve a state at a `step` of the profiles, or else at the network's own load."""

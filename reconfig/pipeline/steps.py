@@ -34,7 +34,7 @@ def solve(
     faulted_trafos: Iterable[int | str] = (),
     faulted_trafo3ws: Iterable[int | str] = (),
     max_switching: int | None = None,
-    profiles: Profiles | None = None,
+    profiles: Profiles | str | None = None,
     step_minutes: float | None = None,
     price_per_mwh: float | None = None,
     time_limit_s: float | None = None,
@@ -70,8 +70,9 @@ def solve(
         faulted_trafos: Likewise, of two-winding transformers.
         faulted_trafo3ws: Likewise, of three-winding transformers.
         max_switching: Most elements whose state may differ from the input.
-        profiles: `{(element, column): DataFrame}` of absolute values, a row per step. The plan
-            then minimises energy losses and meets the limits at every step.
+        profiles: `{(element, column): DataFrame}` of absolute values, a row per step, or "own" for
+            the network's load shapes. The plan then minimises energy losses and meets the limits
+            at every step.
         step_minutes: Length of a profile step, where the index does not give it.
         price_per_mwh: Values the energy saved over the profiles.
         time_limit_s: Ends the search this long after the call. Validation still follows.
@@ -125,7 +126,7 @@ def solve(
 def run(
     net: pandapowerNet,
     options: SolveOptions,
-    profiles: Profiles | None = None,
+    profiles: Profiles | str | None = None,
     progress: Progress | None = None,
     hints: Sequence[State] = (),
 ) -> tuple[Result, State, Prepared]:

@@ -7,7 +7,7 @@ import pandapower as pp
 
 from reconfig.errors import InputError, listing
 from reconfig.formats.common.notes import add_note
-from reconfig.formats.opendss import edits, engine, stored
+from reconfig.formats.opendss import edits, engine, shapes, stored
 from reconfig.formats.opendss.capture import equipment, lines, loads, tables, transformers
 from reconfig.formats.opendss.capture.buses import Bus, ask_buses, read_buses, with_bases
 from reconfig.formats.opendss.capture.devices import device_notes, read_devices
@@ -18,6 +18,7 @@ from reconfig.formats.opendss.capture.saved import (
     ask_saved,
     saved_elements,
 )
+from reconfig.formats.opendss.capture.shapes import ask_shapes
 from reconfig.formats.opendss.engine import TOLERANCES
 from reconfig.formats.opendss.plan import STUDY_MODE
 from reconfig.formats.opendss.script.process import ChildEngine, child_engine
@@ -42,7 +43,9 @@ def read_dss(path: Path, coordinates: Path | None = None) -> pp.pandapowerNet:
             loss_kw = float(dss.Circuit.Losses()[0]) / 1e3 if solved else None
             tolerance = dss.Solution.Convergence() if solved else TOLERANCES[0]
             frequency_hz = dss.Solution.Frequency()
+            sample = ask_shapes(dss)
             saved, buses, captured = _capture(dss, frequency_hz, options["mode"].lower() != "snap")
+            own_shapes = sample(saved, captured, options)
     except engine.engine_error() as error:
         raise InputError(
             f"OpenDSS runs the script, but cannot describe its circuit ({engine.complaint(error)})."
@@ -57,6 +60,8 @@ def read_dss(path: Path, coordinates: Path | None = None) -> pp.pandapowerNet:
         frequency_hz, options, elements, rows, as_read, tolerance, loss_kw, flaw
     )
     stored.store(net, description)
+    if own_shapes:
+        shapes.store(net, own_shapes)
     if study_mode:
         net[STUDY_MODE] = study_mode
         notes.append(

@@ -143,14 +143,16 @@ def collecting_later() -> Iterator[None]:
             gc.enable()
 
 
+def as_text(content: dict[str, Any]) -> str:
+    text = json.dumps(content, separators=(",", ":"), check_circular=False)
+    return text.replace("_module", r"\u005fmodule")  # or pandapower takes it for an object
+
+
 def store(net: "pandapowerNet", description: Description) -> None:
     content = description._asdict() | {"elements": list(description.elements.values())}
-    content = {"format_version": FORMAT_VERSION, **content}
-    text = json.dumps(content, separators=(",", ":"), check_circular=False)
-    # pandapower would take text with this word for an object.
-    net[OPENDSS] = text = text.replace("_module", r"\u005fmodule")
+    net[OPENDSS] = text = as_text({"format_version": FORMAT_VERSION, **content})
     with suppress(InputError):  # the balanced tables are of use all the same
-        _check_plain(description)
+        check_plain(description)
         _latest[:] = [(text, description)]
 
 
@@ -166,7 +168,7 @@ def parsed(text: str) -> Description:
             return description
     try:
         description = _parsed(text)
-        _check_plain(description)
+        check_plain(description)
         _check_whole(description)
     except InputError:
         raise
@@ -205,7 +207,7 @@ def _parsed(text: str) -> Description:
     return Description(elements=elements, **content)
 
 
-def _check_plain(description: Description) -> None:
+def check_plain(description: Description) -> None:
     """Refuse whatever is not a plain name or value."""
     elements = description.elements.values()
     pairs = set(chain.from_iterable(element.properties for element in elements))

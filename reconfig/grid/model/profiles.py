@@ -1,6 +1,6 @@
 """Load and generation profiles as demand at the circuit's nodes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,25 @@ from reconfig.radial.circuit import group_sums
 from reconfig.radial.operations.periods import Series
 
 Profiles = Mapping[tuple[str, str], pd.DataFrame]
+
+
+class OwnProfiles(Mapping[tuple[str, str], pd.DataFrame]):
+    """What a network's own shapes come to. Its simulator follows those, so these cannot change."""
+
+    def __init__(self, tables: Profiles, notes: tuple[str, ...]) -> None:
+        self._tables, self.notes = tables, notes
+
+    def __getitem__(self, key: tuple[str, str]) -> pd.DataFrame:
+        values = (table := self._tables[key]).to_numpy().view()
+        values.flags.writeable = False
+        return pd.DataFrame(values, table.index, table.columns, copy=False)
+
+    def __iter__(self) -> Iterator[tuple[str, str]]:
+        return iter(self._tables)
+
+    def __len__(self) -> int:
+        return len(self._tables)
+
 
 # What one unit of each quantity adds to the complex demand at its bus.
 _DEMAND_PER_UNIT = {
@@ -54,7 +73,7 @@ def checked_profiles(net: pandapowerNet, profiles: object) -> Profiles:
     if not isinstance(profiles, Mapping) or not all(
         isinstance(t, pd.DataFrame) for t in profiles.values()
     ):
-        raise InputError(f"profiles must have the form {form}.")
+        raise InputError(f'profiles must be "own", or have the form {form}.')
     checked = {key: _checked(net, key, table) for key, table in profiles.items() if table.size}
     if not checked:
         raise InputError(f"profiles holds no values. Give {form}.")
@@ -65,7 +84,7 @@ def checked_profiles(net: pandapowerNet, profiles: object) -> Profiles:
                 f"The profiles {first_key} and {key} have different steps ({len(first)} and "
                 f"{len(table)} rows). Give every profile the same index."
             )
-    return checked
+    return OwnProfiles(checked, profiles.notes) if isinstance(profiles, OwnProfiles) else checked
 
 
 def _checked(net: pandapowerNet, key: tuple[str, str], table: pd.DataFrame) -> pd.DataFrame:
@@ -86,7 +105,7 @@ def _checked(net: pandapowerNet, key: tuple[str, str], table: pd.DataFrame) -> p
             f"The profile {key} has no number for {key[0]} {table.columns[column]} at step "
             f"{table.index[step]}. Fill the gap or drop the step."
         )
-    return pd.DataFrame(values, table.index, table.columns)
+    return pd.DataFrame(values, table.index, table.columns, copy=False)
 
 
 def demand_series(net: pandapowerNet, model: Model, profiles: Profiles) -> Series:

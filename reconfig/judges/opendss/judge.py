@@ -15,8 +15,9 @@ from reconfig.formats.opendss import edits, plan, stored
 from reconfig.formats.opendss.conductors import read_wiring
 from reconfig.formats.opendss.engine import phasors, shielded
 from reconfig.formats.opendss.fidelity import is_as_scripted, must_hold_generation
+from reconfig.formats.opendss.shapes import shapes_of
 from reconfig.grid.model.phase_model import PhaseNetwork
-from reconfig.grid.model.profiles import Profiles
+from reconfig.grid.model.profiles import OwnProfiles, Profiles
 from reconfig.grid.model.task import Model
 from reconfig.grid.network.limits import RATED_TABLES, Figures
 from reconfig.grid.network.phases import Wiring, live_phases, needed_phases, traced_phases
@@ -29,9 +30,11 @@ from reconfig.judges.opendss.matrices import Matrices, phase_network, read_matri
 from reconfig.judges.opendss.results import ResultMap, fill_results, read_layout
 from reconfig.judges.opendss.service import Service
 from reconfig.judges.opendss.simulation import FIXED, RUN, Positions, Simulation
+from reconfig.judges.opendss.steps import Steps
 from reconfig.judges.readings import no_verdict, without_results
-from reconfig.judges.verdict import Verdict
+from reconfig.judges.verdict import MOST_STEPS, Verdict
 
+_BUS_STEPS = 1_500_000  # that it solves for one state: a year of hours on a small feeder
 _HELD = "Generators, PV systems and storage are held at their solved power."
 _HALF_FED = (
     "Bus {} lacks a phase or its neutral and counts as without supply, but it is still connected "
@@ -67,6 +70,7 @@ class OpenDSSJudge:
         wiring: Wiring | None = None,
     ) -> None:
         self._net, self._transmission, self._profiles = net, transmission, profiles or {}
+        self.most_steps = max(MOST_STEPS, _BUS_STEPS // len(net.bus))
         self._topology = read_topology(net)
         self._wiring = read_wiring(net, self._topology) if wiring is None else wiring
         self._phase = traced_phases(self._topology, self._wiring)
@@ -86,8 +90,12 @@ class OpenDSSJudge:
     def _start(self, hold_generation: bool) -> None:
         """Build the circuit, and let its controls settle as found."""
         varying = {(t, id_) for (t, _), table in self._profiles.items() for id_ in table.columns}
-        description, self._loads = edits.edited(self._net, varying, hold_generation)
-        self._varying = sorted(varying & self._loads.keys())
+        own = shapes_of(self._net) if isinstance(self._profiles, OwnProfiles) else None
+        # The engine takes generation along its own shapes. It has no memory of a storage's charge.
+        units = enumerate(stored.description_of(self._net).rows.get("sgen", ()) if own else ())
+        native = {("sgen", id_) for id_, name in units if not name.startswith("storage.")}
+        description, self._loads = edits.edited(self._net, varying - native, hold_generation)
+        self._steps = Steps(self._net, self._profiles, description, self._loads, own)
         self._scripted = plan.scripted_ends(description)
         self.simulation = simulation = Simulation(description, description.rows.get("line", []))
         by_id = np.argsort(self._net.bus.index.to_numpy()).tolist()
@@ -177,7 +185,11 @@ class OpenDSSJudge:
             ends = plan.open_ends(self._net, simulation.description, self._scripted)
             simulation.switch(ends, simulation.idle)
             simulation.dss.Solution.SolveDirect()
-        return read_matrices(simulation, self._loads, self.controls == RUN)
+        units = {
+            ("sgen", k): name for k, name in enumerate(simulation.description.rows.get("sgen", ()))
+        }
+        matrices = read_matrices(simulation, units | self._loads, self.controls == RUN)
+        return matrices._replace(complete=matrices.complete and not self._steps.is_timed)
 
     def _solve(
         self, changes: Collection[Change], step: int | None, controls: str | None = None
@@ -185,10 +197,10 @@ class OpenDSSJudge:
         """Solve a state. Return None if it diverges."""
         if (key := frozenset(changes)) not in self._latest:
             self._latest = {key: self._switching(key)}
-        state, powers_kva = self._latest[key], self._powers_kva(step)
-        solved = self.simulation.solve(
-            state.ends, state.idle, powers_kva, controls or self.controls
-        )
+        state, simulation = self._latest[key], self.simulation
+        self._steps.set_time(simulation, step)
+        powers_kva = self._steps.powers_kva(step)
+        solved = simulation.solve(state.ends, state.idle, powers_kva, controls or self.controls)
         return state if solved else None
 
     def _switching(self, changes: frozenset[Change]) -> _Switching:
@@ -206,18 +218,6 @@ class OpenDSSJudge:
         described = self.simulation.description
         idle |= edits.switched_off(view, described) & described.elements.keys()
         return _Switching(live, reached, ends, idle)
-
-    def _powers_kva(self, step: int | None) -> dict[str, complex]:
-        powers: dict[str, complex] = {}
-        for table, sign in edits.POWER_SIGNS.items():
-            if ids := [id_ for own, id_ in self._varying if own == table]:
-                rows = self._net[table].loc[ids, ["p_mw", "q_mvar", "scaling"]].astype(float)
-                for (own, column), profile in self._profiles.items():
-                    if own == table and step is not None:
-                        rows[column] = profile.iloc[step].reindex(ids).fillna(rows[column])
-                kva = sign * edits.powers_kva(rows)
-                powers |= zip((self._loads[table, id_] for id_ in ids), kva.tolist(), strict=True)
-        return powers
 
     def _read(self, state: _Switching) -> Verdict:
         net, layout, dss = self._net, self._layout, self.simulation.dss

@@ -55,7 +55,7 @@ class Matrices(NamedTuple):
 def read_matrices(
     simulation: Simulation, loads: dict[tuple[str, int], str], acting: bool
 ) -> Matrices:
-    """Read a solved circuit. `loads` names the load that stands for each row of a table."""
+    """Read a solved circuit. `loads` names the element that stands for each row of a table."""
     dss, description = simulation.dss, simulation.description
     volts = np.append(0, np.nan_to_num(simulation.volts()))
     injected, matrices, draws = np.zeros_like(volts), [], []
@@ -76,7 +76,7 @@ def read_matrices(
                 injected, nodes, source.siemens @ volts[nodes] - phasors(dss.CktElement.Currents())
             )
         else:
-            draws += _generation(dss, element, nodes, volts)
+            draws += _generation(dss, element, nodes, volts, row_of.get(name, ("", -1)))
     simulation.switch(np.zeros((len(simulation.lines), 2), bool), simulation.idle)
     dss.Solution.BuildYMatrix(2, False)
     for name, element in description.elements.items():
@@ -121,14 +121,16 @@ def _load(element: Element, nodes: list[int], row: tuple[str, int], impedance: b
     return [Draw(*pair, kva, response, row, 1 / phases) for pair in _pairs(element, nodes, phases)]
 
 
-def _generation(dss: Engine, element: Element, nodes: list[int], volts: Phasors) -> list[Draw]:
+def _generation(
+    dss: Engine, element: Element, nodes: list[int], volts: Phasors, row: tuple[str, int]
+) -> list[Draw]:
     """Generation keeps the power that it has as found, whatever its controls would do."""
     phases = dss.CktElement.NumPhases()
     powers_kva, draws = np.nan_to_num(phasors(dss.CktElement.Powers())), []
     for phase, (near, far) in enumerate(_pairs(element, nodes, phases)):
         kva = powers_kva.sum() / phases if far else powers_kva[phase]
         response = (abs(volts[near] - volts[far]) or 1.0, 0.0, 0.7, 1.3, *2 * CONSTANT_POWER)
-        draws.append(Draw(near, far, kva, response, ("", -1), 0.0))
+        draws.append(Draw(near, far, kva, response, row, 1 / phases))
     return draws
 
 

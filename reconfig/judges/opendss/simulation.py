@@ -1,7 +1,7 @@
 """One circuit in an engine of its own, taken from state to state."""
 
 import weakref
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -46,6 +46,7 @@ class Simulation:
         self.others_act = not kinds.isdisjoint((*stored.DISPATCHERS, *stored.PROTECTION))
         self._dispatches = not kinds.isdisjoint(("storagecontroller", "gendispatcher"))
         self._steppers = [e.full_name for e in elements if e.kind in ("regcontrol", "capcontrol")]
+        self._built, self._time = description, list[str]()
         self._build()
         # A plan lasts, so controls that the script times get all the time that they need.
         self.has_delays = self.dss.Solution.ControlMode() not in (_OFF, _STATIC)
@@ -67,7 +68,7 @@ class Simulation:
         self.tripped: list[str] = []
 
     def _build(self) -> None:
-        stored.build(self.dss, self.description)
+        stored.build(self.dss, self._built)
         for name in self.description.elements.keys() - set(self.lines):
             if name.startswith("line.") and self.description.elements[name].opened:
                 self.dss.Text.Command(f'Open "{name}" 1')
@@ -78,6 +79,13 @@ class Simulation:
         self._places: Ints | None = None
         self._powers_kva: dict[str, complex] = {}
         self._spoilt, self._stepping = False, True
+
+    def set_time(self, version: Description, commands: Iterable[str] = ()) -> None:
+        """Take on a `version` of the circuit that differs only in its shapes and its mode."""
+        if version is not self._built:
+            self._built = version
+            self._build()
+        self._time = list(commands)
 
     def controls_of(self, names: Collection[str]) -> list[str]:
         """Return the controls that move some transformers and capacitors."""
@@ -180,6 +188,8 @@ class Simulation:
         """Solve with the `idle` elements cut off, and some loads at `powers_kva`."""
         self.switch(open_ends, idle)
         dss = self.dss
+        for command in self._time:
+            dss.Text.Command(command)
         wanted = self.as_found if isinstance(controls, str) else self._at(controls)
         now = self.settings()
         for name in (name for name in wanted if wanted[name] != now[name]):

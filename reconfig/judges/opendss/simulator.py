@@ -1,6 +1,6 @@
 """A network that carries an OpenDSS circuit, and the judge that it gets."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import pandas as pd
@@ -11,6 +11,8 @@ from reconfig.errors import InputError
 from reconfig.formats.opendss import plan, stored
 from reconfig.formats.opendss.capture.buses import SECONDARY_KV
 from reconfig.formats.opendss.conductors import read_wiring
+from reconfig.formats.opendss.shapes import KEYS, shapes_of
+from reconfig.grid.model.profiles import OwnProfiles, Profiles
 from reconfig.grid.network.phases import Wiring, live_phases, needed_phases, traced_phases
 from reconfig.grid.network.tables import OPENDSS
 from reconfig.grid.network.topology import Topology, read_topology
@@ -39,6 +41,7 @@ class OpenDSS(Simulator):
 
     def choose(self, balanced: Choice, topology: Topology, model: str) -> Choice:
         net, wiring = self.net, read_wiring(self.net, topology)
+        balanced = replace(balanced, notes=tuple(self._notes_on_time(balanced.profiles)))
         if model != "balanced":
             acting = RUN if balanced.controls == RUN else FIXED
             judge = OpenDSSJudge(net, balanced.transmission, balanced.profiles, acting, wiring)
@@ -50,7 +53,29 @@ class OpenDSS(Simulator):
                 "Drop model or controls."
             )
         keeping = _KeepingPhases(balanced.judge, net, wiring)
-        return replace(balanced, judge=keeping, wiring=wiring, notes=(_AS_BALANCED,))
+        return replace(
+            balanced, judge=keeping, wiring=wiring, notes=(*balanced.notes, _AS_BALANCED)
+        )
+
+    def _notes_on_time(self, profiles: Profiles | None) -> Iterator[str]:
+        options, own = stored.description_of(self.net).options, shapes_of(self.net)
+        if isinstance(profiles, OwnProfiles):
+            yield from profiles.notes
+        elif own:
+            mode, hour = (
+                options["mode"].lower(),
+                float(options["hour"]) + float(options["sec"]) / 3600,
+            )
+            when = (
+                "a snapshot, which uses no shape"
+                if mode == "snap"
+                else f"hour {hour:g} in {mode} mode"
+            )
+            yield (
+                f"The circuit's own load is as the script leaves it: {when}. "
+                f'profiles="own" (--profiles own) plans over the {len(own.hours):,} steps of its '
+                f"{KEYS[own.mode]} load shapes."
+            )
 
     def elements(self, table: str) -> pd.Index:
         """A row that the user has added keeps its id."""
@@ -71,7 +96,7 @@ class _KeepingPhases:
 
     def __init__(self, judge: Judge, net: pandapowerNet, wiring: Wiring) -> None:
         self._judge, self._net, self._wiring = judge, net, wiring
-        topology = read_topology(net)
+        topology, self.most_steps = read_topology(net), judge.most_steps
         self._needed = needed_phases(topology, wiring, traced_phases(topology, wiring))
 
     def verdict(self, changes: Collection[Change], step: int | None = None) -> Verdict:

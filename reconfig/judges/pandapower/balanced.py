@@ -13,7 +13,7 @@ from reconfig.judges.credibility import vetted
 from reconfig.judges.pandapower.links import link_notes
 from reconfig.judges.pandapower.runpp import Attempt, dc_voltages, run_controllers, run_power_flow
 from reconfig.judges.readings import read_verdict
-from reconfig.judges.verdict import Verdict
+from reconfig.judges.verdict import MOST_STEPS, Verdict
 
 _GUIDED = (
     "pandapower's power flow fails or finds a false solution from its usual start, as it can with "
@@ -31,6 +31,8 @@ class BalancedJudge:
 
     If there are `controllers` they act in every state, and verdicts give the setting of `controls`.
     """
+
+    most_steps = MOST_STEPS
 
     def __init__(
         self,

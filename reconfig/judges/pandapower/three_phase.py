@@ -24,7 +24,7 @@ from reconfig.judges.credibility import vetted
 from reconfig.judges.pandapower import earthing
 from reconfig.judges.pandapower.runpp import DIVERGENCE, REFUSAL, disposable, off_nominal, quiet
 from reconfig.judges.readings import THREE_WIRE, phase_table, read_verdict, without_results
-from reconfig.judges.verdict import Verdict
+from reconfig.judges.verdict import MOST_STEPS, Verdict
 from reconfig.radial.flow.solution import COLLAPSED_PU
 
 _ZERO_SEQUENCE = {
@@ -76,6 +76,8 @@ def _obstacles(net: pandapowerNet) -> Iterator[str]:
 
 class ThreePhaseJudge:
     """Judges the states of `net`, which it never changes."""
+
+    most_steps = MOST_STEPS
 
     def __init__(self, net: pandapowerNet, transmission: Flags, profiles: Profiles | None) -> None:
         self._net, self._transmission, self._profiles = net, transmission, profiles or {}

@@ -26,7 +26,7 @@ def energy_over_profiles(
         notes.append(
             "The energy lost is left out: the network has a part that the search's own model "
             f"lacks (they differ by up to {difference_kw:.3g} kW), and the simulator cannot "
-            "solve so many steps. With 200 steps or fewer it solves them all."
+            f"solve so many steps. It solves them all up to {case.assessor.judge.most_steps:,}."
         )
     if not (after.confirmed or after.is_whole):
         notes.append(

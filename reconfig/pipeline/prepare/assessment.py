@@ -21,8 +21,7 @@ from reconfig.judges.verdict import Judge, Verdict
 from reconfig.radial.circuit import State
 from reconfig.radial.operations import periods
 
-# Up to this many steps the judge solves all that it must: for any state, and for the plan.
-_STEPS_FOR_ANY, _STEPS_FOR_THE_PLAN = 24, 200
+_STEPS_FOR_ANY = 24  # up to so many the judge solves all that it must, and not only for the plan
 _SAME_LOSSES, _SAME_KW, _SAME_PU, _SAME_PERCENT = 1e-5, 1e-4, 1e-5, 1e-2
 _SAME_EXCESS = 0.005
 
@@ -113,7 +112,7 @@ class Assessor:
             )
             for step in steps
         )
-        affordable = _STEPS_FOR_THE_PLAN if thorough else _STEPS_FOR_ANY
+        affordable = self.judge.most_steps if thorough else _STEPS_FOR_ANY
         if not (confirmed and model.converted.complete) and series.step_count <= affordable:
             steps = list(range(series.step_count))
 

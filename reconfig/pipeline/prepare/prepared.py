@@ -7,6 +7,7 @@ from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags, Floats
 from reconfig.errors import InputError, counted
+from reconfig.formats.profiles import resolved
 from reconfig.grid.checks import check_network
 from reconfig.grid.checks.capacity import check_load_size
 from reconfig.grid.controls.controllers import read_regulation
@@ -91,7 +92,7 @@ class Prepared:
 
 
 def prepare(
-    original: pandapowerNet, options: SolveOptions, profiles: Profiles | None = None
+    original: pandapowerNet, options: SolveOptions, profiles: Profiles | str | None = None
 ) -> Prepared:
     """Prepare the network as found. `faulted` takes it from there."""
     checks = check_network(
@@ -102,7 +103,7 @@ def prepare(
     )
     options = options.with_ids(original)
     if profiles is not None:
-        profiles = checked_profiles(original, profiles)
+        profiles = checked_profiles(original, resolved(profiles, original))
     net = copy.deepcopy(original)
     if options.controls in ("run", "optimise"):
         net = with_simbench_taps(net)

@@ -36,7 +36,7 @@ def batch(
         force: Solve finished runs again too.
         progress: Called with a line of text as each run ends.
         options: `load_scaling`, `generation_scaling`, and those of `solve` and `load`, with
-            `profiles` as the path of a CSV file or "simbench". They overrule a study's own.
+            `profiles` as the path of a CSV file or "own". They overrule a study's own.
             A list gives a run for each of its values.
 
     Returns:

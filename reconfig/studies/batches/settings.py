@@ -12,6 +12,7 @@ from typing import Any
 
 from reconfig.errors import InputError
 from reconfig.formats.common.options import LoadOptions
+from reconfig.formats.profiles import OWN
 from reconfig.pipeline.prepare.options import SolveOptions
 
 Axes = dict[str, list[Any]]
@@ -89,8 +90,8 @@ def _checked(name: str, value: Any, base: Path) -> Any:
         return getattr(SolveOptions(**{name: value}), name)
     if name == "profiles":
         if not isinstance(value, str | os.PathLike):
-            raise InputError('In a batch, profiles must be the path of a CSV file, or "simbench".')
-        return value if value == "simbench" else base / os.path.expanduser(value)  # noqa: PTH111
+            raise InputError('In a batch, profiles must be the path of a CSV file, or "own".')
+        return value if value in OWN else base / os.path.expanduser(value)  # noqa: PTH111
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     if name in SCALINGS:
         if not (is_number and 0 <= value < math.inf):

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from pandapower import pandapowerNet
 
+from reconfig.formats.profiles import resolved
 from reconfig.pipeline.prepare.options import study_options
 from reconfig.pipeline.steps import run
 from reconfig.radial.circuit import State
@@ -33,7 +34,8 @@ class Request:
         scheduler: Any = None,
     ) -> None:
         check_jobs(jobs)
-        self.options, self.profiles = study_options(study, options, STUDIES[study].barred)
+        self.options, profiles = study_options(study, options, STUDIES[study].barred)
+        self.profiles = resolved(profiles, net)
         self.net, self._jobs, self._scheduler = net, jobs, scheduler
         self.say = progress or (lambda _: None)
 
