@@ -61,7 +61,7 @@ UNITS = (
     "New Storage.s bus1=b kv=12.47 kwrated=300 kva=400 kwhrated=3000 daily=store dispmode=follow\n"
     "Edit Vsource.source daily=grid\n"
 )
-AT = "Set loadmult=.8\nSolve mode=daily hour={} number=1\n"
+AT = "Set loadmult=.8 maxcontroliter=100\nSolve mode=daily hour={} number=1\n"
 CASES = {
     "grown loads": (ring(*LOADS, then="Set year=9 loadmult=.7\n"), DAY),
     "at an hour without load": (ring(*LOADS, then=AT.format(11)), DAY),
@@ -111,7 +111,9 @@ def test_the_command_batches_and_studies_take_them(circuit, tmp_path):
     printed = CliRunner().invoke(app, ["solve", str(truth.master), "--profiles", "own", "--json"])
     assert json.loads(printed.stdout)["energy"]["saved_mwh"] == pytest.approx(saved_mwh)
     summary = studies.batch([truth.master], out=tmp_path / "out", profiles="own", jobs=1)
-    assert summary["energy_saved_mwh"].tolist() == pytest.approx([saved_mwh])
+    assert (summary["loss_before_mwh"] - summary["loss_after_mwh"]).tolist() == pytest.approx(
+        [saved_mwh]
+    )
     dark_mw = studies.outages(net, lines=["c"], profiles="own", jobs=1)["unsupplied_mw"]
     assert dark_mw.tolist() == [0]
 

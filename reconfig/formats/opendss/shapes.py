@@ -20,7 +20,7 @@ from reconfig.grid.model.profiles import OwnProfiles
 SHAPES, FORMAT_VERSION = "opendss_shapes", 1
 KEYS = {"daily": "daily", "yearly": "yearly", "dutycycle": "duty"}  # by mode: the property
 _MOST_CELLS = 100_000_000  # steps x loads, at 16 bytes each
-_FIXED_REACTIVE_MODELS = ("6", "7")
+FIXED_REACTIVE_MODELS = ("6", "7")
 
 
 class Shapes(NamedTuple):
@@ -84,7 +84,7 @@ def _parsed(text: str) -> Shapes:
 
 def following(description: Description, shapes: Shapes) -> Description:
     """Return the circuit with its generation and sources on shapes of one point each."""
-    elements, names = dict(description.elements), set()
+    elements, names = dict(description.elements), set[str]()
     for name in shapes.attached.keys() & elements.keys():
         elements[name] = elements[name].having(**shapes.attached[name])
         names.update(shapes.attached[name].values())
@@ -150,14 +150,14 @@ def _load_kva(description: Description, shapes: Shapes, names: list[str]) -> Pha
         if shape in shapes.actual and (shape, "qmult") in row:
             given = kw * shapes.values[row[shape, "qmult"]]
             reactive = np.where(given != 0, given, kvar * active)
-        is_fixed = description.elements[name].get("model") in _FIXED_REACTIVE_MODELS
+        is_fixed = description.elements[name].get("model") in FIXED_REACTIVE_MODELS
         kva[at] = kw * active + 1j * (kvar if is_fixed else reactive)
     return kva
 
 
 def _generation_kva(description: Description, shapes: Shapes, names: list[str]) -> Phasors:
     """Have OpenDSS run each unit through the steps, alone on a source of its rated voltage."""
-    timed, buses = following(description, shapes), []
+    timed, buses = following(description, shapes), list[tuple[str, float]]()
     elements = {name: own for name, own in timed.elements.items() if own.kind in stored.CURVES}
     for name in names:
         unit, bus = timed.elements[name], f"b{len(buses)}"

@@ -11,7 +11,7 @@ from reconfig.formats.opendss import stored
 from reconfig.formats.opendss.capture.saved import Captured
 from reconfig.formats.opendss.engine import numbers
 from reconfig.formats.opendss.script.process import ChildEngine
-from reconfig.formats.opendss.shapes import KEYS, Shapes
+from reconfig.formats.opendss.shapes import FIXED_REACTIVE_MODELS, KEYS, Shapes
 from reconfig.formats.opendss.stored import Element
 
 _MOST_VALUES = 2_000_000  # that a network carries; of longer shapes it keeps every few steps
@@ -57,20 +57,27 @@ def ask_shapes(dss: ChildEngine) -> Callable[..., Shapes | None]:
         if not (curves := _curves(dss, wanted)):
             return None
 
-        followers = {}
+        followers, script_mode = {}, options["mode"].lower()
         for element, facts in (item for item in captured if item.element.kind == "load"):
             *own, kw, kvar, status = loads[element.name]
             name = f"loadshape.{(own[slot] or own[0]).lower()}"
-            if status != _FIXED and (curve := curves.get(name)):
-                factor = multiplier if status != _EXEMPT or mode == "yearly" else 1.0
-                timed = options["mode"].lower() == mode
-                rated = (1 if curve.is_actual and timed else kw) * (1 if status else multiplier)
-                present = rated * (curve.at("mult", now)[0] if timed else 1)
-                if present and (timed or options["mode"].lower() == "snap"):
-                    factor *= facts["kva"].real / present  # its growth over the years
-                base = complex(1, kvar / kw if kw else 0) if curve.is_actual else complex(kw, kvar)
-                base *= factor / facts["scaling"]
-                followers[element.full_name] = name, base.real, base.imag
+            if status == _FIXED or not (curve := curves.get(name)):
+                continue
+            if curve.is_actual:
+                base = complex(1, kvar / kw if kw else 0)
+            else:
+                # What the load has beyond its multipliers is its growth over the years.
+                expected_kw = kw * (1 if status == _EXEMPT else multiplier)
+                expected_kw *= {mode: curve.at("mult", now)[0], "snap": 1}.get(script_mode, 0)
+                growth = facts["kva"].real / expected_kw if expected_kw else 1.0
+                is_exempt = status == _EXEMPT and mode != "yearly"
+                base = complex(kw, kvar) * growth * (1 if is_exempt else multiplier)
+            kvar = kvar if str(facts["model"]) in FIXED_REACTIVE_MODELS else base.imag
+            followers[element.full_name] = (
+                name,
+                base.real / facts["scaling"],
+                kvar / facts["scaling"],
+            )
         return _sampled(mode, curves, followers, {n: own for n, own in attached.items() if own})
 
     return shapes
