@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-_MOST_LISTED = 8
+_MOST_LISTED, _MOST_AFTER_A_COUNT = 8, 4
 
 
 class InputError(ValueError):
@@ -13,16 +13,16 @@ class WorkerLostError(RuntimeError):
     """A process or a Dask worker died, or fell silent, before it had an answer."""
 
 
-def listing(items: Iterable[object]) -> str:
+def listing(items: Iterable[object], most: int = _MOST_LISTED) -> str:
     """Name the first few items and count the rest.
 
     >>> listing(range(11))
     '0, 1, 2, 3, 4, 5, 6, 7 and 3 more'
     """
     names = [str(item) for item in items]
-    shown = ", ".join(names[:_MOST_LISTED])
-    hidden = len(names) - _MOST_LISTED
-    return f"{shown} and {hidden} more" if hidden > 0 else shown
+    shown = ", ".join(names[:most])
+    hidden = len(names) - most
+    return f"{shown} and {hidden:,} more" if hidden > 0 else shown
 
 
 def counted(count: int, noun: str) -> str:
@@ -33,3 +33,14 @@ def counted(count: int, noun: str) -> str:
     """
     ending = "" if count == 1 else "es" if noun.endswith(("s", "ch")) else "s"
     return f"{count:,} {noun}{ending}"
+
+
+def some(noun: str, items: Iterable[object]) -> str:
+    """Name one item, or count several and name the first few.
+
+    >>> some("bus", [7]), some("bus", range(1200))
+    ('bus 7', '1,200 buses (0, 1, 2, 3 and 1,196 more)')
+    """
+    if len(names := list(items)) == 1:
+        return f"{noun} {names[0]}"
+    return f"{counted(len(names), noun)} ({listing(names, _MOST_AFTER_A_COUNT)})"

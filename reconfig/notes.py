@@ -37,3 +37,16 @@ def remark(kind: str, text: str, **ids: Iterable[int]) -> Note:
 
 def warning(kind: str, text: str, **ids: Iterable[int]) -> Note:
     return Note.of(text, kind, True, remark(kind, text, **ids).elements)
+
+
+def take_notes(net: dict[str, Any]) -> list[Note]:
+    """Remove and return the notes of a network's reader. In a saved network they are plain text."""
+    notes = net.pop("reconfig_notes", ())
+    return [note if isinstance(note, Note) else remark("general", str(note)) for note in notes]
+
+
+def by_weight(notes: Iterable[str]) -> tuple[list[Note], list[Note]]:
+    """Return the warnings and the remarks. A note of no kind may be a warning, so it joins them."""
+    unique = [Note.of(note, "general") for note in dict.fromkeys(notes)]
+    is_shown = {note: note.is_warning or note.kind == "general" for note in unique}
+    return [n for n in unique if is_shown[n]], [n for n in unique if not is_shown[n]]

@@ -14,7 +14,7 @@ from reconfig.formats.common.content import (
     is_mat_file,
     read_bytes,
 )
-from reconfig.formats.common.notes import add_note
+from reconfig.formats.common.notes import add_note, doubt
 from reconfig.formats.common.options import LoadOptions, NeedsOptions, option
 from reconfig.formats.common.paths import suffix
 from reconfig.formats.discovery.table_sets import (
@@ -135,7 +135,7 @@ def _read_matlab(
     if net.load.p_mw.sum() > _MOST_MW_PER_KV * net.bus.vn_kv.max() and net.bus.vn_kv.max() < 60:
         if options.columns:
             return _read_tables(content, files, options)
-        add_note(net, _oversize_note(content, files, options))
+        add_note(net, doubt(_oversize_note(content, files, options)))
     return note_unused(net, options, "vn_kv", *([] if text is None else ["encoding"]))
 
 
@@ -171,9 +171,11 @@ def _read_tables(content: bytes, files: list[Path], options: LoadOptions) -> "pa
         return note_unused(read_workbook(content), options)
     if len(files) > 1 and (unread := unread_beside(files)):
         notes.append(
-            f"{listing(path.name for path in unread)} lies beside the tables and is not read. "
-            "Generation and capacitors go in the bus table, and switch states in the branch table; "
-            "for transformers, use MATPOWER's or pandapower's format."
+            doubt(
+                f"{listing(path.name for path in unread)} lies beside the tables and is not read. "
+                "Generation and capacitors go in the bus table, and switch states in the branch "
+                "table; for transformers, use MATPOWER's or pandapower's format."
+            )
         )
     if len(files) > 1 and not options.bus_table and are_paired_by_guess(files):
         notes.append(

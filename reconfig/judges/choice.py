@@ -9,6 +9,7 @@ from pandapower import pandapowerNet
 from reconfig.arrays import Flags
 from reconfig.errors import listing
 from reconfig.grid.model.profiles import Profiles
+from reconfig.grid.network.tables import mentioned
 from reconfig.grid.network.topology import Topology, read_topology
 from reconfig.judges.opendss.simulator import OpenDSS
 from reconfig.judges.pandapower.balanced import BalancedJudge
@@ -48,6 +49,12 @@ def solved_again(net: pandapowerNet, settings: Mapping[str, Any]) -> pandapowerN
     if choice.controls == "run":
         choice = choice.running(choice.read_controls(topology, locked), locked)
     return choice.judge.solved([])
+
+
+def mention(net: pandapowerNet, table: str, ids: Iterable[int]) -> str:
+    """Name rows in a sentence as their owner knows them, the count first: "2 buses (a, b)"."""
+    rows = net[table].index.get_indexer(list(ids))
+    return mentioned(table, net[table], rows, simulator_of(net).goes_by_names)
 
 
 def listed(net: pandapowerNet, table: str, ids: Iterable[int]) -> str:

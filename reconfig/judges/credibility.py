@@ -9,6 +9,7 @@ from reconfig.grid.model.profiles import Profiles, set_step
 from reconfig.grid.network.tables import bus_positions, filled, flags, numbers
 from reconfig.judges.readings import no_verdict
 from reconfig.judges.verdict import Verdict
+from reconfig.notes import warning
 
 _ROUNDING_KW = 1e-3
 # Of what a line's loading would lose on all three phases. One phase alone loses a third.
@@ -25,7 +26,8 @@ def vetted(verdict: Verdict, net: pandapowerNet, profiles: Profiles, step: int |
     """Return `verdict`, or else that of a state which diverges, with a note that says why."""
     if not (verdict.converged and (flaw := _flaw(verdict, net, profiles, step))):
         return verdict
-    return no_verdict(net)._replace(notes=(f"The simulator's answer cannot be true: {flaw}.",))
+    text = f"The simulator's answer cannot be true: {flaw}. Check the impedances."
+    return no_verdict(net)._replace(notes=(warning("simulator", text),))
 
 
 def _flaw(verdict: Verdict, net: pandapowerNet, profiles: Profiles, step: int | None) -> str:

@@ -12,7 +12,7 @@ from reconfig.grid.network.tables import bus_positions, filled, flags, numbers
 from reconfig.grid.network.topology import SIDES
 from reconfig.judges.verdict import Verdict
 
-THREE_WIRE = "Bus {} has no neutral, so voltage limits hold between its phases."
+THREE_WIRE = "There is no neutral at {}, so voltage limits hold between the phases."
 _PAIRS = ("vm_ab_pu", "vm_bc_pu", "vm_ca_pu")
 
 

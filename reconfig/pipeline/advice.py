@@ -7,6 +7,7 @@ import numpy as np
 
 from reconfig.grid.controls.devices import found_setting, read_taps, with_simbench_taps
 from reconfig.grid.network.limits import gap, total_violation
+from reconfig.notes import Note, warning
 from reconfig.pipeline.prepare.assessment import Assessment
 from reconfig.pipeline.prepare.flaws import Aim
 from reconfig.pipeline.prepare.prepared import Prepared, aimed
@@ -17,7 +18,7 @@ from reconfig.radial.search.ranking import WITHIN_LIMITS
 _TAP_RANGE = 0.12  # in pu, or as a share of a rating: what taps can make up at most
 
 
-def advice(case: Prepared, searcher: Searcher, plan: Assessment) -> Iterator[str]:
+def advice(case: Prepared, searcher: Searcher, plan: Assessment) -> Iterator[Note]:
     options = case.options
     if options.controls != "fixed" or not options.enforce_limits or case.isolation or searcher.stop:
         return
@@ -31,14 +32,16 @@ def advice(case: Prepared, searcher: Searcher, plan: Assessment) -> Iterator[str
     searcher = Searcher(tunable, states[1:], searcher.objective, searcher.stop)
     best = Tuner(tunable, searcher, hasty=True).best_for(states, tunable.setting)[0]
     if best.rank.tier == WITHIN_LIMITS:
-        yield (
+        yield warning(
+            "advice",
             f"Moving taps or capacitors would meet {'some of ' * bool(too_far.any())}the limits: "
-            'use controls="optimise" (--controls optimise).'
+            'use controls="optimise" (--controls optimise).',
         )
     elif not np.array_equal(best.setting, tunable.setting):
-        yield (
+        yield warning(
+            "advice",
             "Moving taps or capacitors would help, though a quick trial did not meet the limits. "
-            'controls="optimise" (--controls optimise) chooses both together.'
+            'controls="optimise" (--controls optimise) chooses both together.',
         )
 
 

@@ -174,7 +174,7 @@ def test_the_cases_in_a_folder(tmp_path):
         ("case.csv", b"\x89PNG\r\n\x1a\n" + bytes(range(256)), "foreign binary"),
         ("case.csv", "<!DOCTYPE html><title>Sign in</title>", "XML or HTML"),
         ("case.json", "[1, 2]", "not a pandapower network"),
-        ("case.raw", "0, 100.0 / PSS/E\n1,'A',345.0,3\n", "PSS/E RAW files are not read"),
+        ("case.raw", "0, 100.0 / PSS/E\n1,'A',345.0,3\n", "PSS/E files are not read"),
     ],
     ids=range(11),
 )

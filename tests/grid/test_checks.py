@@ -220,7 +220,7 @@ def test_a_tap_is_noted_exactly_when_pandapower_ignores_it(column, value):
         voltages.append(net.res_bus.vm_pu[3])
     found = check_network(net)
     assert len(found) == (voltages[0] == voltages[1])
-    assert all("ignores tap_pos of trafo 0" in note and column in note for note in found)
+    assert all("ignores tap_pos of transformer 0" in note and column in note for note in found)
 
 
 @pytest.mark.parametrize("name", ["case9", "case14", "case_ieee30", "case57", "case300"])

@@ -112,7 +112,7 @@ def test_where_no_breaker_can_switch_the_load_the_step_says_so(type_):
 
 def test_load_break_names_the_switches_of_unknown_type():
     result = reconfig.solve(two_sources([None], [False])[0], switchable="load_break")
-    assert any("type of switch 0, 1 is not known" in note for note in result.notes)
+    assert any("type of 2 switches (0, 1) is not known" in note for note in result.notes)
 
 
 def test_a_switch_out_of_service_stays():

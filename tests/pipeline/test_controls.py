@@ -73,7 +73,7 @@ def test_both_modes_agree_with_enumeration(seed):
         assert result.feasible == (min(losses) < np.inf)
         assert not result.feasible or result.loss_after_kw == pytest.approx(min(losses))
         assert result.loss_after_kw == pytest.approx(loss_kw(result.net))
-        assert not mentions(result, "own model lacks")
+        assert not mentions(result, "prices are left out")
 
 
 def test_the_reference_networks_reach_their_optima(shared):
@@ -137,7 +137,7 @@ def test_a_three_winding_transformer():
     )
     result = reconfig.solve(net, controls="optimise", **BAND)
     assert result.feasible and result.net.trafo3w.tap_pos[0] < 0
-    assert not mentions(result, "own model lacks")
+    assert not mentions(result, "prices are left out")
 
 
 def test_controls_act_at_every_step_of_a_profile():
@@ -173,7 +173,7 @@ def test_a_controller_that_only_pandapower_knows():
 def test_hunting_and_the_end_of_a_range_are_reported():
     net = regulated(controllers=False)
     DiscreteTapControl(net, 0, 1.09, 1.1)
-    assert mentions(reconfig.solve(net, controls="run"), "trafo 0 is at the end of its range")
+    assert mentions(reconfig.solve(net, controls="run"), "transformer 0 is at the end of its range")
     loss_kw(net)
     DiscreteTapControl(net, 1, net.res_bus.vm_pu[5] + 0.005, net.res_bus.vm_pu[5] + 0.006)
     assert mentions(reconfig.solve(net, controls="run", max_switching=0), "hunt")

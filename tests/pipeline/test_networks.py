@@ -77,7 +77,7 @@ def test_dead_buses_stay_dead_and_their_loops_are_opened(method):
     result = reconfig.solve(net, method=method)
     assert set(result.net.bus.index[result.net.res_bus.vm_pu.isna()]) == set(island)
     assert is_radial(result.net)
-    assert mentions(result, "had no supply")
+    assert mentions(result, "no supply as found")
 
 
 def test_elements_out_of_service_stay_out():
@@ -227,7 +227,7 @@ def test_zero_impedance(data, method):
         reconfig.solve(nearly, method=method).loss_after_kw, rel=1e-3
     )
     assert result.net.line.drop(columns="in_service").equals(net.line.drop(columns="in_service"))
-    assert mentions(result, "Line 3, 20 has next to no impedance")
+    assert mentions(result, "next to no impedance in 2 lines (3, 20)")
 
 
 def test_an_ideal_transformer():

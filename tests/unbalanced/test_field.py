@@ -148,7 +148,7 @@ def test_a_high_leg_is_no_overvoltage(circuit, tap, feasible):
 
 def test_a_load_that_lacks_a_phase_as_found_is_named(circuit):
     net, _ = circuit(script(line("l", "src.1", "a.1"), demand("a", 90)))
-    assert noted(solve(net), "Load a is on a phase that has no supply")
+    assert noted(solve(net), "no supply on the phase of load a")
 
 
 def test_a_bus_that_a_fault_leaves_on_one_phase_is_named(circuit):

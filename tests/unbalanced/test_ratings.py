@@ -46,7 +46,7 @@ def test_only_stated_ratings_are_limits(circuit):
     net, _ = circuit(script(STOCK, *feeders))
     read = [None if ka > 100 else pytest.approx(1e3 * ka) for ka in net.line["max_i_ka"]]
     assert dict(zip(AMPS, read, strict=True)) == AMPS
-    assert "no rating for line l0, l2" in notes(net)
+    assert "no rating for 5 lines (l0, l2" in notes(net)
     overloaded = set(solve(net).violations.query("element == 'line'")["name"])
     assert overloaded == {f"l{k}" for k, amps in enumerate(AMPS.values()) if amps}
 

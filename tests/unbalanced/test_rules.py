@@ -35,7 +35,7 @@ def test_a_tie_of_one_phase_never_feeds_three(circuit, model):
     net, _ = circuit(script(*LONG_WAY, *NEAR, direct, *stub, opened=["direct", "by_stub"]))
     result = solve(net, model=model)
     assert result.switching.empty
-    assert "Tie direct stays open: it lacks phases" in said(result)
+    assert "tie at line direct: it lacks phases" in said(result)
 
 
 @both_models
@@ -63,7 +63,7 @@ def test_a_tie_between_different_phases_stays_open(circuit, model, renamed):
     net, _ = circuit(script(*LATERAL, demand("b.1", 400), *NEAR, *way, opened=["tie"]))
     result = solve(net, model=model)
     assert result.switching.empty
-    assert "Tie tie stays open: its ends are on different phases" in said(result)
+    assert "tie at line tie: its ends are on different phases" in said(result)
 
 
 def test_after_a_fault_it_may_pick_up_what_nothing_else_can(circuit):
@@ -159,7 +159,7 @@ def test_a_spur_that_is_overloaded_for_good_costs_no_losses(circuit):
     eased = truth.solve({"tie": True, "sw": False}).loading_percent["line.spur"]
     assert 110 < eased < truth.solve().loading_percent["line.spur"]
     result = solve(net)
-    assert result.switching.empty and "switching cannot relieve" in said(result)
+    assert result.switching.empty and "No switching cures" in said(result)
     assert list(result.violations["name"]) == ["spur"]
 
 

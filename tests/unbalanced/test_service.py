@@ -41,7 +41,7 @@ def test_a_section_without_a_neutral_is_judged_between_phases(circuit, bank):
     lowest = result.violations.set_index("name")["value"]
     assert lowest["e"] == pytest.approx(abs(first - second) / 4800, abs=1e-5)
     assert lowest.max() < 1
-    assert "d, e has no neutral" in said(result) and "own model lacks" not in said(result)
+    assert "d, e)" in said(result) and "prices are left out" not in said(result)
     assert f"{lowest['e']:.4f}" in report_html(result)
 
 
@@ -74,7 +74,7 @@ def test_a_missing_phase_that_is_fed_backwards_loses_what_opendss_says(circuit, 
     assert lowest[["s", "h"]].tolist() == pytest.approx(
         [after.vm_pu[k] for k in ("s.1", "h.1")], 1e-4
     )
-    assert "bus s, t has no proper supply" in said(result) and "energises" not in said(result)
+    assert "no proper supply at 2 buses (s, t)" in said(result) and "energises" not in said(result)
 
 
 def test_an_island_that_the_script_counts_is_named(circuit):

@@ -13,7 +13,7 @@ from reconfig.errors import InputError, listing
 from reconfig.formats.cgmes import completion, state
 from reconfig.formats.cgmes.documents import REMEDY, CimModel, read_model
 from reconfig.formats.common.content import explained, silenced
-from reconfig.formats.common.notes import add_note
+from reconfig.formats.common.notes import add_note, doubt
 
 _NO_ELEMENT = ("BusbarSection", "Junction", "Ground", "PetersenCoil", "GroundingImpedance")
 
@@ -85,6 +85,9 @@ def _unconverted(model: CimModel, net: pp.pandapowerNet) -> list[str]:
         if item and id_ not in arrived and item.written_as not in _NO_ELEMENT:
             lost.setdefault(item.written_as, []).append(item.name)
     return [
-        f"{kind} {listing(names)} is not converted, and is left out."
+        doubt(
+            f"{kind} {listing(names)} is not converted, and is left out. "
+            "If it carries power, add it to the network."
+        )
         for kind, names in lost.items()
     ]

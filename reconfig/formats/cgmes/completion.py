@@ -4,6 +4,7 @@ import pandapower as pp
 
 from reconfig.errors import InputError, listing
 from reconfig.formats.cgmes.documents import REMEDY, CimModel, CimObject
+from reconfig.formats.common.notes import doubt
 
 SWITCH_TYPES = {
     **dict.fromkeys(("Breaker", "DisconnectingCircuitBreaker"), "CB"),
@@ -64,7 +65,12 @@ def drop_loose_branches(model: CimModel, notes: list[str]) -> None:
             if item.written_as != "GroundDisconnector" or not item.says("open", True):
                 loose.append(f"{item.written_as} {item.name}")
     if loose:
-        notes.append(f"{listing(loose)} does not join two nodes, and is left out.")
+        notes.append(
+            doubt(
+                f"{listing(loose)} does not join two nodes, and is left out. "
+                "Add the boundary set, or its terminals."
+            )
+        )
 
 
 def recast(model: CimModel) -> None:

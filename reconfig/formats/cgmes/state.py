@@ -3,6 +3,7 @@
 from reconfig.errors import InputError, listing
 from reconfig.formats.cgmes.completion import SWITCH_TYPES
 from reconfig.formats.cgmes.documents import REMEDY, CimModel, CimObject
+from reconfig.formats.common.notes import doubt
 
 _LOADS = ("EnergyConsumer", "ConformLoad", "NonConformLoad", "StationSupply")
 _OTHERS = (
@@ -57,7 +58,12 @@ def _powers(model: CimModel, notes: list[str]) -> None:
         item.setdefault(p, "0")
         item.setdefault(q, "0")
     if unknown:
-        notes.append(f"No profile gives the power of {listing(unknown)}, which counts as 0.")
+        notes.append(
+            doubt(
+                f"No profile gives the power of {listing(unknown)}, which counts as 0. "
+                "Add the SSH profile."
+            )
+        )
     if any(float(item.get("pInjection", 0)) for item in model.of("SvInjection")):
         notes.append("SvInjection, the power that SV assigns to no equipment, is left out.")
 
@@ -78,7 +84,12 @@ def _switches(model: CimModel, notes: list[str]) -> None:
             assumed.append(switch.name)
         switch["open"] = str(is_open)
     if assumed:
-        notes.append(f"No profile gives the state of {listing(assumed)}: the normal one is taken.")
+        notes.append(
+            doubt(
+                f"No profile gives the state of {listing(assumed)}: the normal one is taken. "
+                "Add the SSH profile."
+            )
+        )
 
 
 def _hold_voltages(model: CimModel) -> None:

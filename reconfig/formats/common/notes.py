@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+from reconfig.notes import Note, warning
+
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
@@ -10,6 +12,12 @@ COLUMNS_TAKEN = "reconfig_columns"
 
 
 def add_note(net: "pandapowerNet", note: str) -> None:
+    """Plain text becomes a remark."""
     notes = net.setdefault("reconfig_notes", [])
     if note not in notes:
-        notes.append(note)
+        notes.append(Note.of(note, "reading"))
+
+
+def doubt(text: str) -> Note:
+    """Return a warning: the reader has guessed at, or left out, what could change the plan."""
+    return warning("reading", text)

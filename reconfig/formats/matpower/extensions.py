@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from reconfig.errors import InputError, listing
+from reconfig.formats.common.notes import doubt
 from reconfig.formats.matpower.case import REFERENCE, MatpowerCase
 
 _NAMED = re.compile(
@@ -43,8 +44,10 @@ def extended(
                 notes.append("c_rating_a is read as in PowerModels: in MVA at 1 pu voltage.")
             elif title == "c_rating_a":
                 notes.append(
-                    "c_rating_a is not used: in MVA, as PowerModels defines it, the branches at "
-                    "the source could not carry the load. Put ratings in MVA under rateA."
+                    doubt(
+                        "c_rating_a is not used: in MVA, as PowerModels defines it, the branches "
+                        "at the source could not carry the load. Put ratings in MVA under rateA."
+                    )
                 )
             else:
                 unused.append(title)

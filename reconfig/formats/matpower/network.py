@@ -11,7 +11,7 @@ import pandas as pd
 from reconfig.errors import listing
 from reconfig.formats.common.content import MAX_ID
 from reconfig.formats.common.empty import empty_network
-from reconfig.formats.common.notes import add_note
+from reconfig.formats.common.notes import add_note, doubt
 from reconfig.formats.common.options import option
 from reconfig.formats.common.switches import add_line_switches
 from reconfig.formats.matpower.case import ISOLATED, PV, REFERENCE, MatpowerCase
@@ -46,17 +46,21 @@ def _add_buses(net: pp.pandapowerNet, case: MatpowerCase, vn_kv: float | None) -
             vn_kv = vn_kv if unrated.all() else float(bus.base_kv[~unrated].mode()[0])
             add_note(
                 net,
-                f"baseKV is 0 at bus {listing(numbers[unrated])}; {vn_kv:g} kV is assumed. Losses "
-                "and per-unit voltages do not depend on it, amperes and ohms do. "
-                f"Set it with {option('vn_kv')}.",
+                doubt(
+                    f"baseKV is 0 at bus {listing(numbers[unrated])}; {vn_kv:g} kV is assumed. "
+                    "Losses and per-unit voltages do not depend on it, amperes and ohms do. "
+                    f"Set it with {option('vn_kv')}."
+                ),
             )
         bus.loc[unrated, "base_kv"] = vn_kv
     levels = bus.base_kv.unique()
     if not _is_round(levels) and _is_round(levels * np.sqrt(3)):
         add_note(
             net,
-            "baseKV looks like a phase-to-neutral voltage. If the case is written per phase, the "
-            "powers and losses shown are those of one phase: multiply them by three.",
+            doubt(
+                "baseKV looks like a phase-to-neutral voltage. If the case is written per phase, "
+                "the powers and losses shown are those of one phase: multiply them by three."
+            ),
         )
 
     # Switching cannot hold a load bus at exactly one voltage, so such a band is no limit.

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandapower as pp
 
-from reconfig.errors import InputError, listing
-from reconfig.formats.common.notes import add_note
+from reconfig.errors import InputError, listing, some
+from reconfig.formats.common.notes import add_note, doubt
 from reconfig.formats.opendss import edits, engine, shapes, stored
 from reconfig.formats.opendss.capture import equipment, lines, loads, tables, transformers
 from reconfig.formats.opendss.capture.buses import Bus, ask_buses, read_buses, with_bases
@@ -48,8 +48,8 @@ def read_dss(path: Path, coordinates: Path | None = None) -> pp.pandapowerNet:
             own_shapes = sample(saved, captured, options)
     except engine.engine_error() as error:
         raise InputError(
-            f"OpenDSS runs the script, but cannot describe its circuit ({engine.complaint(error)})."
-            " Solve it in OpenDSS, and mend what that reports."
+            "OpenDSS runs the script, but cannot describe its circuit "
+            f"({engine.complaint(error)}). Solve it in OpenDSS, and mend what that reports."
         ) from error
     buses, unrated = with_bases(buses, captured)
     devices = read_devices(captured, saved)
@@ -69,7 +69,7 @@ def read_dss(path: Path, coordinates: Path | None = None) -> pp.pandapowerNet:
         )
     if unrated:
         notes.append(
-            f"The script gives bus {listing(unrated)} no base voltage that fits, so the ratings of "
+            f"The script gives {some('bus', unrated)} no base voltage that fits, so the ratings of "
             "the sources and transformers stand in."
         )
     notes += [*_notes(net, description, captured), *device_notes(captured, saved)]
@@ -82,16 +82,21 @@ def _notes(
     net: pp.pandapowerNet, description: Description, captured: list[Captured]
 ) -> Iterator[str]:
     if description.flaw:
-        yield f'Only model="balanced" can solve this circuit, and only roughly: {description.flaw}.'
+        yield doubt(
+            f'Only model="balanced" can solve this circuit, and only roughly: {description.flaw}.'
+        )
     switches = {element.name for element, facts in captured if facts.get("switch")}
     unlimited = net.line["name"][net.line["max_i_ka"] == tables.UNRATED_KA]
     if names := [name for name in unlimited.tolist() if name not in switches]:
         yield (
-            f"The script states no rating for line {listing(names)}, so its current has no limit. "
-            "To give it one, set NormAmps."
+            f"The script states no rating for {some('line', names)}, so no current limit holds "
+            "there. To give one, set NormAmps."
         )
     if faults := [name for name in description.elements if name.startswith("fault.")]:
-        yield f"The script leaves {listing(faults)} in the circuit, so it is solved too."
+        yield doubt(
+            f"The script leaves {listing(faults)} in the circuit, so it is solved too. "
+            "Disable it in the script."
+        )
     if partly := [element.name for element, facts in captured if facts.get("partly_open")]:
         yield f"Line {listing(partly)} is open on some of its phases; those stay open."
 

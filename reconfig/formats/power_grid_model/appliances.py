@@ -8,7 +8,7 @@ import pandas as pd
 
 from reconfig.errors import listing
 from reconfig.formats.common.content import silenced
-from reconfig.formats.common.notes import add_note
+from reconfig.formats.common.notes import add_note, doubt
 from reconfig.formats.power_grid_model.dataset import Dataset
 
 _CONSTANT = {"z": 1, "i": 2}  # the types of load that follow the voltage
@@ -155,7 +155,10 @@ def _add_sources(net: pp.pandapowerNet, data: Dataset) -> None:
     except Exception:  # The checks before solving name what is wrong with the network.
         add_note(
             net,
-            "No power flow was found, so each source is held at u_ref, without its impedance.",
+            doubt(
+                "No power flow was found, so each source is held at u_ref, without its impedance. "
+                "Check the loads and the sources' sk."
+            ),
         )
         return
     found = behind.res_bus.loc[source.node, ["vm_pu", "va_degree"]].to_numpy()

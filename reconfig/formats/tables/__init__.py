@@ -9,6 +9,7 @@ from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from reconfig.errors import InputError, listing
+from reconfig.formats.common.notes import doubt
 from reconfig.formats.common.options import LoadOptions, NeedsOptions, option
 from reconfig.formats.tables.layout.naming import named_sheets, table_blocks
 from reconfig.formats.tables.layout.panels import panels
@@ -109,7 +110,12 @@ def _tables(sheets: list[Sheet], notes: list[str]) -> list[Table]:
         for table in [t for t in tables if t.header.is_branch and not t.header.has("r")]:
             if not table.of_ties:
                 tables.remove(table)
-                notes.append(f"The branches in {table.sheet.name} have no R, and are not used.")
+                notes.append(
+                    doubt(
+                        f"The branches in {table.sheet.name} have no R, and are not used. "
+                        "Add it if they belong to the network."
+                    )
+                )
     _check_choice(tables)
     notes += [
         f"{table.sheet.name} adds generation, which is taken to run at the power listed."

@@ -27,18 +27,20 @@ def check_network(
     transmission_kv: float = 60.0,
     switchable: str = "auto",
     controls: str | None = None,
+    by_name: bool = False,
 ) -> list[str]:
     """Return notes for the user, or raise `InputError`. The network is not changed.
 
     `switchable` is that of `solve`. It tells whether a line out of service may be switched in.
+    `by_name` leaves the ids out of the notes.
     """
     check_structure(net)
     with np.errstate(all="ignore"):  # The data may hold anything until it has been checked.
         topology = read_topology(net)
         check_not_transmission(net, topology, transmission_kv)
-        notes = check_values(net, transmission_kv, switchable)
+        notes = check_values(net, transmission_kv, switchable, by_name)
         check_source(net, topology)
         check_setpoints(net)
     return notes + ignored_data(
-        with_simbench_taps(net) if controls in ("run", "optimise") else net, controls
+        with_simbench_taps(net) if controls in ("run", "optimise") else net, controls, by_name
     )

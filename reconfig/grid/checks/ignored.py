@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from reconfig.arrays import Flags
-from reconfig.grid.network.tables import Net, bus_positions, filled, flags, named, numbers
+from reconfig.grid.network.tables import Net, bus_positions, filled, flags, mentioned, numbers
+from reconfig.notes import warning
 
 _POWERS = (
     *("p_mw", "q_mvar", "pn_mech_mw", "ps_mw", "pz_mw"),
@@ -14,7 +15,7 @@ _POWERS = (
 )
 
 
-def ignored_data(net: Net, controls: str | None) -> list[str]:
+def ignored_data(net: Net, controls: str | None, by_name: bool) -> list[str]:
     notes = _no_load_notes(net)
     for name, table in filled(net, "trafo", "trafo3w"):
         for tap in ("tap", "tap2"):
@@ -26,15 +27,17 @@ def ignored_data(net: Net, controls: str | None) -> list[str]:
                 if controls == "optimise"
                 else 'controls="run" (--controls run) lets them act.'
             )
-            notes.append(f"Controllers are not run ({named(name, table, flags(table))}). {remedy}")
+            text = f"Controllers are not run: {mentioned(name, table, flags(table))}. {remedy}"
+            notes.append(warning("controls", text))
     kv = numbers(net.bus, "vn_kv")
     for name, line in filled(net, "line"):
         start, end = (kv[bus_positions(net, line, side)] for side in ("from_bus", "to_bus"))
         if (mixed := flags(line) & (abs(start - end) > 0.1 * start)).any():
-            notes.append(
-                f"The ends of {named(name, line, mixed)} differ in nominal voltage. pandapower "
-                "treats both as that of the from-bus; check vn_kv, or use a transformer."
+            text = (
+                f"The ends of {mentioned(name, line, mixed, by_name)} differ in nominal voltage. "
+                "pandapower treats both as that of the from-bus; check vn_kv, or use a transformer."
             )
+            notes.append(warning("data", text, line=line.index[mixed]))
     return notes
 
 
@@ -49,10 +52,11 @@ def _no_load_notes(net: Net) -> list[str]:
         columns = table.columns.intersection(["max_p_mw", "sn_mva", "p_mw"])
         idle += [f"{name}.{c}" for c in columns if np.nan_to_num(numbers(table, c)).any()]
     hint = f" There are values in {', '.join(idle)}." if idle else ""
-    return [
+    text = (
         "The network has no load: every load is zero, scaled to zero or out of service, so a plan "
         f"for this state says nothing about a loaded one.{hint} Set load.p_mw, or give profiles."
-    ]
+    )
+    return [warning("data", text)]
 
 
 def _tap_notes(name: str, table: pd.DataFrame, tap: str) -> Iterator[str]:
@@ -73,17 +77,21 @@ def _tap_notes(name: str, table: pd.DataFrame, tap: str) -> Iterator[str]:
     }
     for column, present in needs.items():
         if (ignored := moved & ~present).any():
-            yield (
-                f"pandapower ignores {tap}_pos of {named(name, table, ignored)}, so the results "
-                f"are for the neutral tap. Set {column} to make it count."
+            yield warning(
+                "data",
+                f"pandapower ignores {tap}_pos of {mentioned(name, table, ignored)}, so the "
+                f"results are for the neutral tap. Set {column} to make it count.",
+                **{name: table.index[ignored]},
             )
         moved &= present
     lowest, highest = np.sort([numbers(table, f"{tap}_min"), numbers(table, f"{tap}_max")], axis=0)
     beyond = moved & np.isfinite(highest) & ((position < lowest) | (position > highest))
     if beyond.any():
-        yield (
-            f"{tap}_pos of {named(name, table, beyond)} is outside {tap}_min to {tap}_max. "
-            "pandapower applies it all the same."
+        yield warning(
+            "data",
+            f"{tap}_pos of {mentioned(name, table, beyond)} is outside {tap}_min to {tap}_max. "
+            "pandapower applies it all the same. Correct the position or the range.",
+            **{name: table.index[beyond]},
         )
 
 

@@ -14,10 +14,12 @@ from reconfig.grid.network.tables import (
     bus_positions,
     filled,
     flags,
+    mentioned,
     named,
     numbers,
 )
 from reconfig.grid.network.topology import transmission_buses
+from reconfig.notes import remark
 
 _PHASES = "p_a_mw p_b_mw p_c_mw q_a_mvar q_b_mvar q_c_mvar scaling"
 _WINDINGS = "sn_hv_mva sn_mv_mva sn_lv_mva vn_hv_kv vn_mv_kv vn_lv_kv"
@@ -77,9 +79,9 @@ _SETPOINTS_PU = (0.5, 1.5)
 _MOST_FAULTS = 5
 
 
-def check_values(net: Net, transmission_kv: float, switchable: str) -> list[str]:
+def check_values(net: Net, transmission_kv: float, switchable: str, by_name: bool) -> list[str]:
     """Refuse impossible values, all in one message, and return notes on unusual ones."""
-    faults, notes = [], []
+    faults, notes = [], list[str]()
     transmission = transmission_buses(net, transmission_kv)
     no_switches = transmission[bus_positions(net, net.switch)].all()
     ties_are_lines = switchable == "lines" or (switchable == "auto" and no_switches)
@@ -99,7 +101,9 @@ def check_values(net: Net, transmission_kv: float, switchable: str) -> list[str]
                 faults.append(f"{problem} at {where}, which pandapower reads even out of service")
         for (kind, column), meaning in _NEGATIVE_MEANS.items():
             if kind == name and (odd := (numbers(table, column) < 0) & used & on_feeder).any():
-                notes.append(f"Negative {column} is read as {meaning}: {named(name, table, odd)}.")
+                where = mentioned(name, table, odd, by_name)
+                text = f"Negative {column} is read as {meaning}: {where}."
+                notes.append(remark("data", text, **{name: table.index[odd]}))
     if faults:
         more = len(faults) - _MOST_FAULTS
         raise InputError(

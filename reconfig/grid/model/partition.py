@@ -14,6 +14,7 @@ from reconfig import transport
 from reconfig.arrays import Flags, Floats, Ints
 from reconfig.errors import InputError
 from reconfig.grid.model.task import Model
+from reconfig.notes import remark
 from reconfig.radial import forest
 from reconfig.radial.circuit import CLOSED, SLACK, State, switchable
 
@@ -55,15 +56,17 @@ def partition(model: Model, start: State, solver: str, seed: int) -> tuple[Ints,
     cell = np.full(len(task.root), -1)
     if not task.root.any():
         return cell, []
-    notes = []
+    notes: list[str] = []
     solve = partial(transport.solve, method=solver, seed=seed, tolerance=_GAP)
     try:
         solution = solve(_problem(model, sides, start))
     except InputError:
         solution = solve(_problem(model, sides._replace(rating_mw=sides.rating_mw + np.inf), start))
-        notes.append("No partition fits the transmission ratings, so it was made without them.")
+        text = "No partition fits the transmission ratings, so it was made without them."
+        notes.append(remark("partition", text))
     if solution.status == "iteration_limit":
-        notes.append(f"The partition by {solver!r} stopped at its iteration limit.")
+        text = f"The partition by {solver!r} stopped at its iteration limit."
+        notes.append(remark("partition", text))
     cell[sides.is_customer] = np.flatnonzero(sides.in_flow_graph)[solution.assignment]
     return cell, notes
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from reconfig.arrays import Floats
+from reconfig.notes import warning
 
 _QUARTER_HOURS_IN_A_YEAR = (35_040, 35_136)
 _DATES = ("", "%d %m %Y ", "%m %d %Y ", "%Y %m %d ", "%d %m %y ", "%m %d %y ", "%d %b %Y ")
@@ -24,11 +25,11 @@ def step_hours(index: pd.Index, step_minutes: float | None) -> tuple[float, list
     if len(spacings) == 1 and (hours := spacings.pop()) > 0:
         if any(np.allclose(gaps, hours) for gaps in readings):
             return hours, []
-        return hours, [f"The profile's steps are uneven; each counts as {60 * hours:g} minutes."]
+        text = f"The profile's steps are uneven; each counts as {60 * hours:g} minutes."
+        return hours, [warning("profiles", f"{text} Fill the gaps, or resample it.")]
     hours = 0.25 if len(index) in _QUARTER_HOURS_IN_A_YEAR else 1.0
-    return hours, [
-        f"Each profile step counts as {60 * hours:g} minutes; step_minutes changes that."
-    ]
+    text = f"Each profile step counts as {60 * hours:g} minutes; step_minutes changes that."
+    return hours, [warning("profiles", text)]
 
 
 def _gaps_hours(index: pd.Index) -> list[Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from reconfig.arrays import Flags, Floats, Ints
-from reconfig.errors import listing
+from reconfig.errors import listing, some
 
 Net = Any  # A pandapowerNet, whose tables are untyped.
 
@@ -22,6 +22,16 @@ BUS_COLUMNS: dict[str, tuple[str, ...]] = {
     "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
     **dict.fromkeys(_AT_ONE_BUS, ("bus",)),
 }
+NOUNS = {
+    "trafo": "transformer",
+    "trafo3w": "three-winding transformer",
+    "tcsc": "series compensator",
+    "asymmetric_load": "load",
+    "sgen": "generator",
+    "asymmetric_sgen": "generator",
+    "gen": "generator",
+    "storage": "storage unit",
+}  # where a table's name is no word
 
 
 def filled(net: Net, *names: str) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -56,10 +66,30 @@ def bus_rows(net: Net, buses: pd.Series | pd.Index) -> Ints:
 
 
 def named(name: str, table: pd.DataFrame, rows: Flags | Ints) -> str:
-    """Name rows by id and, where they have one, by name: "line 3 (Main St), 7"."""
+    """Name rows for one who must correct them in the table: "line 3 (Main St), 7"."""
+    titled = (f"{id_} ({own})" if own else id_ for id_, own in _titles(name, table, rows))
+    return f"{name} {listing(titled)}"
+
+
+def mentioned(name: str, table: pd.DataFrame, rows: Flags | Ints, by_name: bool = False) -> str:
+    """Name rows in a note: 'line 3 (Main St)', or '2 lines (3 "Main St", 7)'.
+
+    `by_name` leaves out the ids, for an owner who never chose them.
+    """
+    titles, noun = _titles(name, table, rows), NOUNS.get(name, name)
+    if by_name:  # the units of a bank may share a name
+        own = table["name"].to_numpy()[rows]
+        names = (n if isinstance(n, str) and n else t[0] for n, t in zip(own, titles, strict=True))
+        return some(noun, dict.fromkeys(names))
+    form = "{} ({})" if len(titles) == 1 else '{} "{}"'
+    return some(noun, (form.format(id_, own) if own else id_ for id_, own in titles))
+
+
+def _titles(name: str, table: pd.DataFrame, rows: Flags | Ints) -> list[tuple[int, str]]:
+    """Return the ids with their names, which are empty if they only repeat the id."""
     ids = table.index[rows]
     titles = table["name"].to_numpy()[rows] if "name" in table else ids
-    return f"{name} " + listing(
-        f"{id_} ({title[:40]})" if isinstance(title, str) and title not in ("", str(id_)) else id_
-        for id_, title in zip(ids, titles, strict=True)
-    )
+    return [
+        (id_, own[:40] * (own.lower() not in (str(id_), f"{name} {id_}")))
+        for id_, own in zip(ids, (t if isinstance(t, str) else "" for t in titles), strict=True)
+    ]

@@ -10,7 +10,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags
-from reconfig.errors import listing
+from reconfig.errors import listing, some
 from reconfig.formats.opendss import edits, plan, stored
 from reconfig.formats.opendss.conductors import read_wiring
 from reconfig.formats.opendss.engine import phasors, shielded
@@ -33,16 +33,19 @@ from reconfig.judges.opendss.simulation import FIXED, RUN, Positions, Simulation
 from reconfig.judges.opendss.steps import Steps
 from reconfig.judges.readings import no_verdict, without_results
 from reconfig.judges.verdict import MOST_STEPS, Verdict
+from reconfig.notes import remark, warning
 
 _BUS_STEPS = 1_500_000  # that it solves for one state: a year of hours on a small feeder
-_HELD = "Generators, PV systems and storage are held at their solved power."
+_HELD = remark("simulator", "Generators, PV systems and storage are held at their solved power.")
 _HALF_FED = (
-    "Bus {} lacks a phase or its neutral and counts as without supply, but it is still connected "
-    "and live."
+    "Counted as without supply for lack of a phase or the neutral, but still connected and live: "
+    "{}. Isolate before any work there."
 )
-_HUNTING = (
+_HUNTING = warning(
+    "controls",
     "The circuit's controls never come to rest as found, so taps and capacitors are held where the "
-    "script leaves them."
+    "script leaves them. "
+    "Widen their bands.",
 )
 
 
@@ -121,9 +124,14 @@ class OpenDSSJudge:
             return
         own = f"The script alone loses {description.loss_kw:,.3f} kW"
         if self.simulation.has_delays:
-            yield f"{own}, before its controls' delays run out. Here they come to rest."
+            yield remark(
+                "script", f"{own}, before its controls' delays run out. Here they come to rest."
+            )
         if found.idle:
-            yield f"{own}, with {listing(sorted(found.idle))} in an island, which is off here."
+            yield remark(
+                "script",
+                f"{own}, with {listing(sorted(found.idle))} in an island, which is off here.",
+            )
 
     def _solves_without_controls(self) -> bool:
         acted, self.simulation.others_act = self.simulation.others_act, False
@@ -240,11 +248,22 @@ class OpenDSSJudge:
         losses_kw = np.array([upstream_kw, dss.Circuit.Losses()[0] / 1e3 - upstream_kw])
         notes = self._notes
         if tripped := self.simulation.tripped:
-            notes += (f"The circuit's protection opens {listing(tripped)}.",)
+            notes += (
+                warning(
+                    "protection",
+                    f"The circuit's protection opens {listing(tripped)}. Check its settings.",
+                ),
+            )
         elif (half_fed := dark & state.reached).any():
-            notes += (_HALF_FED.format(listing(net.bus["name"][half_fed])),)
+            notes += (warning("live", _HALF_FED.format(some("bus", net.bus["name"][half_fed]))),)
         if full := [name for name, place in self._rated_reactors if percent[place] > 100]:
-            notes += (f"{listing(full)} exceeds its NormAmps, which is no limit of the search.",)
+            notes += (
+                warning(
+                    "rating",
+                    f"{listing(full)} exceeds its NormAmps, which is no limit of the search. "
+                    "Check that it can carry the plan's current.",
+                ),
+            )
         return Verdict(
             losses_kw,
             Figures(lowest, highest, loading),

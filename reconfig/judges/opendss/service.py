@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from reconfig.arrays import Flags, Floats, Phasors
-from reconfig.errors import listing
+from reconfig.errors import listing, some
 from reconfig.formats.opendss.neutrals import Neutrals
 from reconfig.judges.opendss.results import ResultMap
 from reconfig.judges.opendss.simulation import Simulation
 from reconfig.judges.readings import THREE_WIRE, between_phases
+from reconfig.notes import remark, warning
 
 _DARK_PU, _INDUCED_PU = 0.01, 0.1  # the first is below what a transformer of a wrong ratio gives
 
@@ -101,17 +102,23 @@ class Service:
         elements, touched = self._simulation.description.elements, self._live | self.back_fed
         lacking = [elements[name] for name, row, _ in self._lacking if touched[row].any()]
         if loads := [own.name for own in lacking if own.kind == "load"]:
-            yield f"Load {listing(loads)} is on a phase that has no supply as found."
+            yield warning(
+                "phases",
+                f"As found there is no supply on the phase of {some('load', loads)}. Check the "
+                "phases of the lines above.",
+            )
         if units := [own for own in lacking if own.kind == "transformer"]:
-            yield (
-                f"Transformer {listing(own.name for own in units)} is on a phase that has no "
-                f"supply as found, so bus {listing(own.terminals()[-1][0] for own in units)} has "
-                "no proper supply. Check the phases of the lines above it."
+            behind = some("bus", (own.terminals()[-1][0] for own in units))
+            yield warning(
+                "phases",
+                "As found there is no supply on a phase of "
+                f"{some('transformer', (own.name for own in units))}, and so no proper supply at "
+                f"{behind}. Check the phases of the lines above.",
             )
         if self._three_wire.any():
             buses = (bus for bus, row in self._bus_row.items() if self._three_wire[row])
-            yield THREE_WIRE.format(listing(buses))
+            yield remark("phases", THREE_WIRE.format(some("bus", buses)))
         if self._gauged:
-            yield "Voltage limits hold both to ground and to the loads' neutrals."
+            yield remark("phases", "Voltage limits hold both to ground and to the loads' neutrals.")
         if ties := sorted(self._neutrals.lacking(self._simulation.open_lines)):
-            yield f"Nothing is fed through {listing(ties)}, which has no neutral."
+            yield remark("phases", f"Nothing is fed through {listing(ties)}, which has no neutral.")

@@ -14,15 +14,18 @@ from reconfig.judges.pandapower.links import link_notes
 from reconfig.judges.pandapower.runpp import Attempt, dc_voltages, run_controllers, run_power_flow
 from reconfig.judges.readings import read_verdict
 from reconfig.judges.verdict import MOST_STEPS, Verdict
+from reconfig.notes import remark, warning
 
-_GUIDED = (
+_GUIDED = remark(
+    "simulator",
     "pandapower's power flow fails or finds a false solution from its usual start, as it can with "
     "a line regulator, so it was started near the true one. To repeat that on the result's "
-    'network, give runpp init="results".'
+    'network, give runpp init="results".',
 )
-_HUNTING = (
+_HUNTING = warning(
+    "controls",
     "The controllers hunt: they never come to rest, so the figures are those of their last move. "
-    "Widen their dead bands."
+    "Widen their dead bands.",
 )
 
 

@@ -8,6 +8,7 @@ from pandapower import pandapowerNet
 from reconfig.arrays import Flags
 from reconfig.grid.network.tables import BUS_COLUMNS, bus_positions, filled, flags, named
 from reconfig.grid.network.topology import read_topology
+from reconfig.notes import warning
 
 _NOTES = {
     "vsc": (
@@ -39,4 +40,5 @@ def without_dark_converters(net: pandapowerNet, stranded: dict[str, Flags]) -> p
 
 
 def link_notes(net: pandapowerNet, stranded: dict[str, Flags]) -> tuple[str, ...]:
-    return tuple(_NOTES[name].format(named(name, net[name], own)) for name, own in stranded.items())
+    texts = (_NOTES[name].format(named(name, net[name], own)) for name, own in stranded.items())
+    return tuple(warning("dark link", text) for text in texts)

@@ -9,7 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags, Floats, Phasors
-from reconfig.errors import InputError, listing
+from reconfig.errors import InputError
 from reconfig.grid.model import sequences
 from reconfig.grid.model.convert import METHOD_OPTIONS, WORTH_COMPILING
 from reconfig.grid.model.phase_model import PhaseNetwork
@@ -17,7 +17,7 @@ from reconfig.grid.model.profiles import Profiles, set_step
 from reconfig.grid.model.sequences import POWER_SIGNS
 from reconfig.grid.model.task import Model
 from reconfig.grid.network.floors import add_reactance
-from reconfig.grid.network.tables import bus_positions, filled, flags, named, numbers
+from reconfig.grid.network.tables import bus_positions, filled, flags, mentioned, named, numbers
 from reconfig.grid.network.topology import SIDES, read_topology
 from reconfig.grid.switchgear.operable import Change, with_changes
 from reconfig.judges.credibility import vetted
@@ -25,6 +25,7 @@ from reconfig.judges.pandapower import earthing
 from reconfig.judges.pandapower.runpp import DIVERGENCE, REFUSAL, disposable, off_nominal, quiet
 from reconfig.judges.readings import THREE_WIRE, phase_table, read_verdict, without_results
 from reconfig.judges.verdict import MOST_STEPS, Verdict
+from reconfig.notes import remark, warning
 from reconfig.radial.flow.solution import COLLAPSED_PU
 
 _ZERO_SEQUENCE = {
@@ -108,25 +109,29 @@ def _as_earthed(net: pandapowerNet, own: earthing.Earthing) -> pandapowerNet:
 
 def _notes(net: pandapowerNet, three_wire: Flags) -> Iterator[str]:
     if three_wire.any():
-        yield THREE_WIRE.format(listing(net.bus.index[three_wire]))
+        yield remark("phases", THREE_WIRE.format(mentioned("bus", net.bus, three_wire)))
     given = net.trafo.reindex(columns=["vector_group"])["vector_group"].astype(str)
     clock_degree = 30 * given.str.extract(r"(\d+)")[0].to_numpy(float)
     if (
         odd := np.abs((clock_degree - numbers(net.trafo, "shift_degree") + 180) % 360 - 180) > 1
     ).any():
-        yield (
+        yield warning(
+            "data",
             f"The clock number of {named('trafo', net.trafo, odd)} does not match its "
-            "shift_degree, which is what counts."
+            "shift_degree, which is what counts. Correct one of them.",
         )
     for name, table in filled(net, *POWER_SIGNS):
         if (untyped := flags(table) & ~_has_connection(table)).any():
-            yield (
+            yield warning(
+                "data",
                 f"The type of {named(name, table, untyped)} is neither wye nor delta, so it is "
-                "taken as wye. runpp_3ph alone would leave it out."
+                "taken as wye. runpp_3ph alone would leave it out. Set the type.",
             )
     shares = [numbers(net.load, f"const_{k}_{part}_percent") for k in "zi" for part in "pq"]
     if (dependent := np.nan_to_num(shares).any(axis=0) & flags(net.load)).any():
-        yield f"Phase by phase, {named('load', net.load, dependent)} draws constant power."
+        yield remark(
+            "phases", f"Phase by phase, {named('load', net.load, dependent)} draws constant power."
+        )
 
 
 def _has_connection(table: pd.DataFrame) -> Flags:

@@ -7,9 +7,10 @@ import pandas as pd
 
 from reconfig import schema
 from reconfig.arrays import Floats
-from reconfig.errors import listing
-from reconfig.grid.controls.devices import found_setting, label
+from reconfig.grid.controls.devices import found_setting
 from reconfig.grid.network.limits import Figures, names, total_violation
+from reconfig.judges.choice import mention
+from reconfig.notes import Note, remark, warning
 from reconfig.pipeline.describe.switching import Row, figures_row, switching_rows
 from reconfig.pipeline.planning import Found
 from reconfig.pipeline.prepare.prepared import Prepared
@@ -104,22 +105,28 @@ def _setting_rows(case: Prepared, wanted: Floats, state: State) -> Iterator[Row]
             yield row
 
 
-def control_notes(found: Found, setting: Floats, switches_only_kw: float) -> Iterator[str]:
+def control_notes(found: Found, setting: Floats, switches_only_kw: float) -> Iterator[Note]:
     case = found.case
     after = case.assessor.verdict(found.plan.state)
     if case is not found.as_set:
-        yield (
+        yield remark(
+            "controls",
             f"The switches save {case.before.loss_kw - switches_only_kw:,.2f} kW with the controls "
-            f"as found, and the controls another {switches_only_kw - after.loss_kw:,.2f} kW."
+            f"as found, and the controls another {switches_only_kw - after.loss_kw:,.2f} kW.",
         )
     elif case.options.controls == "optimise" and all(own.gang is None for own in case.controls):
-        yield "The network has no tap changer or switched shunt that may move."
+        yield warning(
+            "controls",
+            "The network has no tap changer or switched shunt that may move. Give their ranges, "
+            "or unlock them.",
+        )
     change_kw = 1e3 * (after.load_mw - case.before.load_mw)
     moved = not np.array_equal(setting, found_setting(case.controls))
     if moved and abs(change_kw) > _NOTABLE_KW and not case.isolation:
-        yield (
+        yield remark(
+            "controls",
             f"Loads that depend on voltage draw {abs(change_kw):,.2f} kW "
-            f"{'more' if change_kw > 0 else 'less'} with the plan. That is no part of the losses."
+            f"{'more' if change_kw > 0 else 'less'} with the plan. That is no part of the losses.",
         )
     if case.options.controls != "run":
         return
@@ -128,11 +135,17 @@ def control_notes(found: Found, setting: Floats, switches_only_kw: float) -> Ite
         *(v.setting for v in found.plan.verdicts.values() if v.setting is not None),
     ]
     at_an_end = [
-        label(case.net, control)
+        control
         for control, positions in zip(case.controls, np.transpose(settings), strict=True)
         if control.table != "shunt"
         and case.choice.acts(control)
         and (positions.min() <= control.lowest or positions.max() >= control.highest)
     ]
-    if at_an_end:
-        yield f"With the plan, the tap of {listing(at_an_end)} is at the end of its range."
+    for table in dict.fromkeys(control.table for control in at_an_end):
+        ids = case.net[table].index[[own.row for own in at_an_end if own.table == table]]
+        yield warning(
+            "controls",
+            f"With the plan, the tap of {mention(case.net, table, ids)} is at the end of its "
+            "range, and can regulate no further. Check its set point.",
+            **{table: ids},
+        )

@@ -4,6 +4,7 @@ import numpy as np
 
 from reconfig.grid.model.profiles import Profiles, step_labels
 from reconfig.grid.network.step_length import step_hours
+from reconfig.notes import warning
 from reconfig.pipeline.prepare.assessment import Assessment
 from reconfig.pipeline.prepare.prepared import Prepared
 from reconfig.result import Energy
@@ -23,17 +24,19 @@ def energy_over_profiles(
 
     if not (_is_known(before) and _is_known(after)):
         difference_kw = np.nanmax([before.difference_kw, after.difference_kw, 0])
-        notes.append(
-            "The energy lost is left out: the network has a part that the search's own model "
-            f"lacks (they differ by up to {difference_kw:.3g} kW), and the simulator cannot "
-            f"solve so many steps. It solves them all up to {case.assessor.judge.most_steps:,}."
+        text = (
+            "The energy lost is left out: the simulator cannot solve so many steps, and the fast "
+            f"power flow differs from it by up to {difference_kw:.3g} kW on this network. Give "
+            "200 steps or fewer, such as typical days."
         )
+        notes.append(warning("profiles", text))
     if not (after.confirmed or after.is_whole):
-        notes.append(
+        text = (
             f"The limits were checked at {len(after.verdicts):,} of {len(after.loss_kw):,} steps, "
-            "the worst in the search's own model. That model is not exact for this network, so "
-            "another step may be worse."
+            "the worst by a fast power flow that is not exact for this network, so another step "
+            "may be worse. Give 200 steps or fewer to have them all checked."
         )
+        notes.append(warning("profiles", text))
     saved_mwh, price = mwh(before) - mwh(after), case.options.price_per_mwh
     return Energy(
         steps=len(after.loss_kw),

@@ -10,7 +10,7 @@ from reconfig.arrays import Flags
 from reconfig.errors import counted, listing
 from reconfig.grid.model.profiles import consumption_mw, step_labels
 from reconfig.grid.network.limits import excess, total_violation, violation_records
-from reconfig.judges.choice import listed
+from reconfig.judges.choice import mention
 from reconfig.notes import Note, remark, warning
 from reconfig.pipeline.planning import Found
 from reconfig.pipeline.prepare.assessment import Assessment
@@ -46,11 +46,11 @@ def limit_notes(found: Found, violations: pd.DataFrame, shed: Flags) -> Iterator
     is_standing = violations["standing"].to_numpy(bool)
     if is_standing.any():
         ids = {str(t): own["id"].unique() for t, own in violations[is_standing].groupby("element")}
-        names = "; ".join(f"{table} {listed(case.net, table, own)}" for table, own in ids.items())
+        names = "; ".join(mention(case.net, table, own) for table, own in ids.items())
         yield warning(
             "standing",
             f"No switching cures {counted(is_standing.sum(), 'violation')}, at {names}. Check "
-            "their data, or reinforce there.",
+            "the data, or reinforce there.",
             **ids,
         )
     if not is_standing.all():
@@ -58,7 +58,8 @@ def limit_notes(found: Found, violations: pd.DataFrame, shed: Flags) -> Iterator
         yield warning(
             "limits",
             f"No state within the {'other ' * bool(is_standing.any())}limits was found. This "
-            f"plan weighs each violation by the power that it affects{bound}.",
+            f"plan weighs each violation by the power that it affects{bound}. Check the limits, "
+            "or reinforce where they are broken.",
         )
         if found.as_set.is_within_limits and not (options.has_faults or case.profiles):
             yield warning(
@@ -108,10 +109,10 @@ def _shedding(found: Found, shed: Flags) -> Iterator[Note]:
         cause = "make the power flow diverge"
     else:
         binding = _binding(case, whole, found.plan)
-        cause = f"leave {binding[0]}" if binding else "break the limits in the search's own model"
+        cause = f"leave {binding[0]}" if binding else "break a limit"
     yield warning(
         "shed",
-        f"{load_mw.sum():,.3f} MW is shed at bus {listed(case.net, 'bus', ids)}: restoring all of "
+        f"{load_mw.sum():,.3f} MW is shed at {mention(case.net, 'bus', ids)}: restoring all of "
         f"it would {cause}.",
         bus=ids,
     )
@@ -129,7 +130,7 @@ def _binding(
             (row,) = violation_records(case.net, only, other.figures)
             table, form = row["element"], "{:.4f} pu" if row["element"] == "bus" else "{:.1f} %"
             return (
-                f"{table} {listed(case.net, table, [row['id']])} at {form.format(row['value'])}, "
+                f"{mention(case.net, table, [row['id']])} at {form.format(row['value'])}, "
                 f"for a limit of {row['limit']:g}"
             ), {table: [row["id"]]}
     return None

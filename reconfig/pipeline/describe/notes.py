@@ -1,18 +1,19 @@
 """What a reader should know about the network as found, and about the plan."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from pandapower import pandapowerNet
 
-from reconfig.errors import listing
+from reconfig.arrays import Flags
 from reconfig.grid.model.profiles import consumption_mw
 from reconfig.grid.network.floors import lacks_impedance, lacks_star_leg
-from reconfig.grid.network.tables import flags, named, numbers
+from reconfig.grid.network.tables import flags, numbers
 from reconfig.grid.switchgear.devices import UNKNOWN
-from reconfig.judges.choice import listed
+from reconfig.judges.choice import mention
 from reconfig.judges.readings import results
-from reconfig.notes import remark, warning
+from reconfig.notes import Note, remark, warning
 from reconfig.pipeline.prepare.prepared import Prepared
 from reconfig.radial import forest
 from reconfig.radial.circuit import CLOSED, State, switchable
@@ -20,79 +21,103 @@ from reconfig.radial.circuit import CLOSED, State, switchable
 _OPENDSS_RATING_KA = 0.4
 
 
-def plan_notes(case: Prepared, state: State, solved: pandapowerNet) -> list[str]:
+def plan_notes(case: Prepared, state: State, solved: pandapowerNet) -> list[Note]:
     return [
-        *_as_found(case, state),
+        *_supply(case, state),
+        *_as_found(case),
         *_switchgear(case, solved),
         *_topology(case, state),
         *_phases(case, state, solved),
     ]
 
 
-def _as_found(case: Prepared, state: State) -> Iterator[str]:
+def _about(
+    case: Prepared, table: str, rows: Flags, make: Callable[..., Note], kind: str, text: str
+) -> Iterator[Note]:
+    """Yield a note if there are such `rows`, with their names in place of "{}"."""
+    if rows.any():
+        ids = case.net[table].index[rows]
+        yield make(kind, text.replace("{}", mention(case.net, table, ids)), **{table: ids})
+
+
+def _supply(case: Prepared, state: State) -> Iterator[Note]:
+    dead, lit = ~case.had_supply & flags(case.net.bus), case.model.supplied_buses(state)
+    lit &= ~case.assessor.verdict(state).dark
+    left = dead & ~lit
+    if left.any() and (load_mw := consumption_mw(case.net, case.profiles) @ left):
+        text = (
+            f"{load_mw:,.3f} MW at {{}} had no supply as found and is left so. If these customers "
+            "are on, correct the switches and phases above them."
+        )
+        yield from _about(case, "bus", left, warning, "dark as found", text)
+    else:
+        text = "With no load and no supply as found, and left so: {}."
+        yield from _about(case, "bus", left, remark, "dark as found", text)
+    text = "The plan energises {}, dead as found. If work is going on there, lock the switches."
+    yield from _about(case, "bus", dead & lit, warning, "energised", text)
+
+
+def _as_found(case: Prepared) -> Iterator[Note]:
     net, converted = case.net, case.as_found.model.converted
     if not case.before.converged:
-        yield "The power flow of the network as found diverges, so it has no losses to show."
-    dead, lit = ~case.had_supply & flags(net.bus), case.model.supplied_buses(state)
-    lit &= ~case.assessor.verdict(state).dark
-    if (dead & ~lit).any():
-        ids, load_mw = (
-            net.bus.index[dead & ~lit],
-            consumption_mw(net, case.profiles) @ (dead & ~lit),
+        yield warning(
+            "divergence",
+            "The power flow of the network as found diverges, so it has no losses to show. If the "
+            "network does run in that state, check its loads and impedances.",
         )
-        load = f", with {load_mw:,.3f} MW of load," if load_mw else ""
-        text = f"Bus {listed(net, 'bus', ids)}{load} had no supply as found and is left so."
-        yield (warning if load_mw else remark)("dark as found", text, bus=ids)
-    if (dead & lit).any():
-        buses = listed(net, "bus", net.bus.index[dead & lit])
-        yield (
-            f"The plan energises bus {buses}, which has no load and "
-            "was dead. If it is isolated for work, lock its switches."
-        )
-    tiny = lacks_impedance(net) & converted.conducting[converted.branches["line"]]
     stand_in = (
         "Where the power flow needs it, a trace of reactance stands in; the network's data are "
         "unchanged."
     )
-    if tiny.any():
-        yield f"Line {listing(net.line.index[tiny])} has next to no impedance. {stand_in}"
-    if (legless := lacks_star_leg(net) & flags(net.trafo3w)).any():
-        trafos = named("trafo3w", net.trafo3w, legless)
-        yield f"A leg of the star equivalent of {trafos} has no reactance. {stand_in}"
+    tiny = lacks_impedance(net) & converted.conducting[converted.branches["line"]]
+    text = f"There is next to no impedance in {{}}. {stand_in}"
+    yield from _about(case, "line", tiny, remark, "no impedance", text)
+    legless = lacks_star_leg(net) & flags(net.trafo3w)
+    text = f"A leg of the star equivalent of {{}} has no reactance. {stand_in}"
+    yield from _about(case, "trafo3w", legless, remark, "no impedance", text)
     for table in dict.fromkeys(table for table, _ in case.isolated.unswitched):
-        ids = net[table].index[[row for own, row in case.isolated.unswitched if own == table]]
-        yield (
-            f"{table.capitalize()} {listed(net, table, ids)} has no switch at its busbar, so the "
-            f"fault is isolated there by taking the {table} out of service."
+        rows = np.zeros(len(net[table]), bool)
+        rows[[row for own, row in case.isolated.unswitched if own == table]] = True
+        text = (
+            "The fault is isolated by taking {} out of service, with no switch at its busbar in "
+            "the data. Find the device that does so on site."
         )
+        yield from _about(case, table, rows, warning, "isolation", text)
 
 
-def _switchgear(case: Prepared, solved: pandapowerNet) -> Iterator[str]:
+def _switchgear(case: Prepared, solved: pandapowerNet) -> Iterator[Note]:
     gear, switch = case.gear, case.net.switch
     moved = flags(switch, "closed") != flags(solved.switch, "closed")
-    if (held := gear.held & ~moved).any():
-        yield f"Held as a busbar's coupler or incomer: {named('switch', switch, held)}."
-    if gear.out_of_service.any():
-        yield f"Held as out of service: {named('switch', switch, gear.out_of_service)}."
-    if case.switchable == "load_break" and (untyped := moved & (gear.device == UNKNOWN)).any():
-        yield (
-            f"The type of {named('switch', switch, untyped)} is not known, so it is taken to "
-            'break load. If it cannot, set its type to "DS".'
+    about = partial(_about, case, "switch")
+    yield from about(
+        gear.held & ~moved, remark, "held", "Held as a busbar's coupler or incomer: {}."
+    )
+    yield from about(gear.out_of_service, remark, "held", "Held as out of service: {}.")
+    if case.switchable == "load_break":
+        text = (
+            "The type of {} is not known, so it is taken to break load. If it cannot, set its "
+            'type to "DS".'
         )
-    if (overloaded := results(solved, "switch", "i_ka") > numbers(switch, "in_ka")).any():
-        yield (
-            f"The plan overloads {named('switch', switch, overloaded)}, whose in_ka is no limit "
-            "of the search. Lower max_i_ka of its line to match, and solve again."
-        )
+        yield from about(moved & (gear.device == UNKNOWN), warning, "device", text)
+    text = (
+        "The plan overloads {}, whose in_ka is no limit of the search. Lower max_i_ka of its line "
+        "to match, and solve again."
+    )
+    overloaded = results(solved, "switch", "i_ka") > numbers(switch, "in_ka")
+    yield from about(overloaded, warning, "device", text)
 
 
-def _topology(case: Prepared, state: State) -> list[str]:
+def _topology(case: Prepared, state: State) -> Iterator[Note]:
     task, converted = case.model.task, case.model.converted
-    graph, movable, notes = task.circuit.graph, switchable(task), []
+    graph, movable = task.circuit.graph, switchable(task)
     if not (movable & (state != CLOSED)).any() and not case.options.has_faults:
-        hint = ' With switchable="lines" every line can be.' if case.switchable != "lines" else ""
-        notes.append(
-            f"There is nothing to reconfigure: no loop has an element that can be switched.{hint}"
+        remedy = "Add the ties, if the data lack them."
+        if case.switchable != "lines":
+            remedy += ' With switchable="lines" (--switchable lines) every line can be switched.'
+        yield warning(
+            "no ties",
+            "There is nothing to reconfigure: no loop has an element that can be switched. "
+            + remedy,
         )
 
     inside = ~task.upstream[graph.tail] & ~task.upstream[graph.head] & (state == CLOSED)
@@ -107,33 +132,34 @@ def _topology(case: Prepared, state: State) -> list[str]:
     looped = closing[converted.branches["line"]]
     if case.model.rules is not None:  # lines that each carry some of the phases are no loop
         looped &= ~case.model.rules.shared & ~case.model.rules.in_gang
-    if looped.any():
-        lines = listed(case.net, "line", case.net.line.index[looped])
-        notes.append(f"The loop through line {lines} stays closed: nothing on it can be opened.")
-    return notes
+    text = (
+        "The loop through {} stays closed: nothing on it can be opened. If the network is to run "
+        "radially, add or unlock a switch there."
+    )
+    yield from _about(case, "line", looped, warning, "loop", text)
 
 
-def _phases(case: Prepared, state: State, solved: pandapowerNet) -> Iterator[str]:
+def _phases(case: Prepared, state: State, solved: pandapowerNet) -> Iterator[Note]:
     rules, line = case.model.rules, case.net.line
     if rules is None:
         return
     was_open = ~case.topology.closed[: len(line)]
     branches = case.model.converted.branches["line"]
     used = (state != case.model.task.found)[branches] & was_open
-    for rows, text in (
-        (rules.crossed & ~used, "stays open: its ends are on different phases"),
-        (rules.crossed & used, "picks up its dark load on another phase than before"),
-        (
-            rules.narrow & was_open & ~rules.crossed,
-            "stays open: it lacks phases that both ends need",
-        ),
-    ):
-        if rows.any():
-            yield f"Tie {listed(case.net, 'line', line.index[rows])} {text}."
+    about = partial(_about, case, "line")
+    text = "The plan cannot use the tie at {}: its ends are on different phases."
+    yield from about(rules.crossed & ~used, remark, "phases", text)
+    text = (
+        "The tie at {} picks up its dark load on another phase than before. Check that the "
+        "customers' equipment allows it."
+    )
+    yield from about(rules.crossed & used, warning, "phases", text)
+    text = "The plan cannot use the tie at {}: it lacks phases that both ends need."
+    yield from about(rules.narrow & was_open & ~rules.crossed, remark, "phases", text)
     overloaded = results(solved, "line", "loading_percent") > case.limits.loading_percent["line"]
-    if (by_default := overloaded & (numbers(line, "max_i_ka") == _OPENDSS_RATING_KA)).any():
-        lines = listed(case.net, "line", line.index[by_default])
-        yield (
-            f"Line {lines} exceeds a rating of 400 A, "
-            "which is also what OpenDSS takes where a script gives no NormAmps."
-        )
+    text = (
+        "The rating that is exceeded on {} is 400 A, which is also what OpenDSS takes where a "
+        "script gives no NormAmps. Check that it is the true one."
+    )
+    by_default = overloaded & (numbers(line, "max_i_ka") == _OPENDSS_RATING_KA)
+    yield from about(by_default, remark, "rating", text)

@@ -10,7 +10,7 @@ from reconfig import __version__, schema
 from reconfig.grid.model.profiles import consumption_mw
 from reconfig.grid.model.task import Model
 from reconfig.grid.network.limits import names
-from reconfig.notes import Note
+from reconfig.notes import Note, remark
 from reconfig.pipeline.describe.control_changes import all_steps, control_notes, controls_table
 from reconfig.pipeline.describe.energy import energy_over_profiles
 from reconfig.pipeline.describe.limits import limit_notes, shed_buses, violations_table
@@ -59,7 +59,8 @@ def describe(found: Found, switches_only_kw: float) -> dict[str, Any]:
 
     dark_mw = consumption_mw(net, case.profiles)[dark] if dark.any() else np.zeros(0)
     if dark_mw.any():
-        notes.append("Some load stays dark, so the losses before and after do not compare.")
+        text = "Some load stays dark, so the losses before and after do not compare."
+        notes.append(remark("dark", text))
     unsupplied = {
         "bus": net.bus.index[dark],
         "name": names(net, "bus", np.flatnonzero(dark)),
@@ -121,10 +122,8 @@ def _substations(
     flows = power_flow(task.circuit, task.limits, task.loads, state)
     price = np.full(len(roots), np.nan)
     if not plan.confirmed:
-        notes.append(
-            "The network has a part that the search's own model lacks, so the simulator ranked "
-            "the best states itself, and the marginal loss prices are left out."
-        )
+        text = "The marginal loss prices are left out, as they would not be exact on this network."
+        notes.append(remark("prices", text))
     elif np.isfinite(flows.loss[0]):
         price = (loss_prices(task.circuit, state, flows)[roots] / flows.voltage[0, roots]).real
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from reconfig.errors import counted
 from reconfig.grid.network.limits import total_violation
+from reconfig.notes import remark, warning
 from reconfig.pipeline.planning import Found
 from reconfig.pipeline.prepare.assessment import Assessment
 from reconfig.pipeline.prepare.prepared import Prepared
@@ -62,7 +63,7 @@ def prove(
         return found._replace(plan=plan, status=status, notes=notes, advice=advice), certificate
 
     def without_bound(reason: str) -> tuple[Found, Certificate]:
-        notes.append(f"There is no bound on the losses: {reason}.")
+        notes.append(warning("proof", f"There is no bound on the losses: {reason}."))
         return ending_with(Certificate())
 
     if reason := _why_untrusted(case, plan) or _why_unbounded(case, plan):
@@ -84,10 +85,11 @@ def prove(
         if _is_allowed(case, rival) and (gain > 0 or not _is_allowed(case, plan)):
             plan = rival
     if bound.skipped_regions:
-        notes.append(
+        text = (
             f"The bound counts no losses in {counted(bound.skipped_regions, 'region')} too large "
             f"for it. It takes up to {MOST_LOOPS:,} loops in one, and fewer among many buses."
         )
+        notes.append(remark("proof", text))
     certificate = _certificate(case, plan, bound.loss)
     if certificate.proof != "none":
         return ending_with(certificate)

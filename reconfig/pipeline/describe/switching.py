@@ -15,6 +15,7 @@ from reconfig.grid.network.topology import read_topology
 from reconfig.grid.switchgear.interlocks import Interlocks, Operation
 from reconfig.grid.switchgear.operable import Change, with_changes
 from reconfig.judges.choice import listed
+from reconfig.notes import warning
 from reconfig.pipeline.prepare.assessment import Assessment
 from reconfig.pipeline.prepare.flaws import Aim
 from reconfig.pipeline.prepare.prepared import Prepared
@@ -115,10 +116,11 @@ def _order(
     small = len(case.net.bus) <= _CHECKED_BUSES or count * len(task.root) <= _CHECKED_NODES
     if asked is None and not (small and (trusted or count <= _JUDGED_STEPS)):
         reason = "they are many and only the simulator can" if small else "the network is large"
-        notes.append(
+        text = (
             f"The switching steps were not checked by power flow, as {reason}. "
             "check_switching=True (--check-switching) checks and orders them."
         )
+        notes.append(warning("steps", text))
         asked = False
     legs = restoration.legs(task, final)
     if asked is False:

@@ -20,9 +20,10 @@ from reconfig.grid.network.topology import Topology, read_topology, transmission
 from reconfig.grid.switchgear import isolation as faults
 from reconfig.grid.switchgear.devices import Switchgear, read_switchgear
 from reconfig.grid.switchgear.operable import Change, find_operable, resolve_switchable
-from reconfig.judges.choice import choose_judge
+from reconfig.judges.choice import choose_judge, simulator_of
 from reconfig.judges.simulator import Choice
 from reconfig.judges.verdict import Verdict
+from reconfig.notes import take_notes
 from reconfig.pipeline.prepare.assessment import Assessor
 from reconfig.pipeline.prepare.flaws import Aim, Flaws
 from reconfig.pipeline.prepare.options import SolveOptions
@@ -100,6 +101,7 @@ def prepare(
         transmission_kv=options.transmission_kv,
         switchable=options.switchable,
         controls=options.controls,
+        by_name=simulator_of(original).goes_by_names,
     )
     options = options.with_ids(original)
     if profiles is not None:
@@ -107,7 +109,7 @@ def prepare(
     net = copy.deepcopy(original)
     if options.controls in ("run", "optimise"):
         net = with_simbench_taps(net)
-    notes = [*map(str, net.pop("reconfig_notes", ())), *checks]
+    notes = [*take_notes(net), *checks]
     limits = element_limits(net, options.vm_min_pu, options.vm_max_pu, options.max_loading_percent)
     topology, transmission = read_topology(net), transmission_buses(net, options.transmission_kv)
     switchable = resolve_switchable(net, options.switchable, transmission)

@@ -11,6 +11,7 @@ from reconfig.grid.model.profiles import consumption_mw
 from reconfig.grid.network.failures import Assumptions
 from reconfig.grid.network.limits import Figures
 from reconfig.grid.switchgear.operable import with_changes
+from reconfig.notes import remark
 from reconfig.pipeline.prepare.prepared import Prepared
 from reconfig.pipeline.reliability.analysis import (
     Indices,
@@ -86,11 +87,11 @@ class Interruptions(Losses):
             else self._analysed(case.task.found)
         )
         plan = self._analysed(state)
-        return [
-            *self._data.notes,
+        text = (
             f"In a year, SAIDI goes from {found.saidi_h:.4g} to {plan.saidi_h:.4g} h, and the "
-            f"energy not supplied from {found.ens_mwh:.4g} to {plan.ens_mwh:.4g} MWh.",
-        ]
+            f"energy not supplied from {found.ens_mwh:.4g} to {plan.ens_mwh:.4g} MWh."
+        )
+        return [*self._data.notes, remark("objective", text)]
 
     def _cost(self, prices: Prices, state: State) -> float:
         indices = self._analysed(state)

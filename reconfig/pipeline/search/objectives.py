@@ -3,6 +3,7 @@
 import numpy as np
 
 from reconfig.grid.network.limits import Figures
+from reconfig.notes import remark
 from reconfig.pipeline.prepare.prepared import Prepared
 from reconfig.radial.circuit import State, Task
 from reconfig.radial.operations import objectives
@@ -81,4 +82,5 @@ class Loading(Losses):
         found = self._case.as_found
         before = found.assess(found.model.task.found).figures.highest_loading_percent
         after = figures.highest_loading_percent
-        return [f"The highest loading goes from {before:.1f} % to {after:.1f} %."]
+        text = f"The highest loading goes from {before:.1f} % to {after:.1f} %."
+        return [remark("objective", text)]

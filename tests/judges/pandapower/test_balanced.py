@@ -175,7 +175,7 @@ def test_a_star_leg_with_no_reactance():
     assert result.loss_after_kw == pytest.approx(
         min(truth.loss_kw for truth in enumerate_truth_of(three_windings(19.99, 0.0))), rel=1e-4
     )
-    assert mentions(result, "trafo3w 0")
+    assert mentions(result, "three-winding transformer 0")
 
 
 def enumerate_truth_of(net):

@@ -112,7 +112,7 @@ def test_a_substation_without_a_neutral_is_judged_between_phases(ring, group):
     voltage = vm * np.exp(1j * np.radians(degree))
     between = np.abs(voltage - np.roll(voltage, 1, axis=1)) / 3**0.5
     assert result.violations["value"].min() == pytest.approx(between.min(), abs=1e-6)
-    assert "own model lacks" not in " ".join(result.notes)
+    assert "prices are left out" not in " ".join(result.notes)
 
 
 @pytest.mark.parametrize("group", ["Dd0", "Yyn0"])

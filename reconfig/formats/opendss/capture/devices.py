@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reconfig.errors import listing
+from reconfig.formats.common.notes import doubt
 from reconfig.formats.opendss import stored
 from reconfig.formats.opendss.capture.saved import Captured
 from reconfig.formats.opendss.engine import numbers
@@ -75,10 +76,13 @@ def device_notes(captured: list[Captured], saved: dict[str, Element]) -> Iterato
             f"{e.name} (on {e.target})" for e in protection if e.kind == kind and e.target in opened
         ]:
             how = "open or blown" if kind == "fuse" else "open"
-            yield f"{kind.capitalize()} {listing(names)} is {how} as found."
+            yield doubt(
+                f"{kind.capitalize()} {listing(names)} is {how} as found. "
+                "Check that it is so on site."
+            )
     controls = (element for element in saved.values() if element.kind == "swtcontrol")
     if locked := [control.get("switchedobj") for control in controls if control.says_yes("lock")]:
-        yield (
+        yield doubt(
             f"The script locks the SwtControl of {listing(locked)}, which does not keep a plan "
             "from moving it. To do that, name it in locked_switches."
         )

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from reconfig.errors import InputError, listing
+from reconfig.formats.common.notes import doubt
 from reconfig.formats.common.options import NeedsOptions, option
 from reconfig.formats.tables.building import topology
 from reconfig.formats.tables.building.elements import INJECTIONS
@@ -46,10 +47,10 @@ def read_injections(branch: pd.DataFrame, listed: pd.DataFrame, notes: list[str]
         )
     if len(twice):
         copies = twice[twice.duplicated(["key", "p", "q"])]
-        notes.append(
-            f"Bus {listing(twice.bus.unique())} has several loads, which add up."
-            + (f" {rows_of(copies)}: the load is repeated. Delete a copy." if len(copies) else "")
-        )
+        text = f"Bus {listing(twice.bus.unique())} has several loads, which add up."
+        if len(copies):
+            text = doubt(f"{text} {rows_of(copies)}: the load is repeated. Delete a copy.")
+        notes.append(text)
     return rows
 
 
@@ -59,8 +60,10 @@ def _without_copies(listed: pd.DataFrame, branch: pd.DataFrame, notes: list[str]
     if not is_copy.any() or not {*branch.tail_key, *branch.head_key} <= {*listed.key}:
         return listed
     notes.append(
-        f"{rows_of(listed[is_copy])}: bus {listing(listed.bus[is_copy].unique())} is repeated, and "
-        "counts once. If these are further loads, give their sum in one row."
+        doubt(
+            f"{rows_of(listed[is_copy])}: bus {listing(listed.bus[is_copy].unique())} is repeated, "
+            "and counts once. If these are further loads, give their sum in one row."
+        )
     )
     return listed[~is_copy]
 

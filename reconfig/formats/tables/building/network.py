@@ -4,7 +4,7 @@ import numpy as np
 import pandapower as pp
 
 from reconfig.formats.common.empty import empty_network
-from reconfig.formats.common.notes import COLUMNS_TAKEN, add_note
+from reconfig.formats.common.notes import COLUMNS_TAKEN, add_note, doubt
 from reconfig.formats.tables.building import elements
 from reconfig.formats.tables.building.reading import Reading
 
@@ -16,8 +16,8 @@ def build_network(reading: Reading) -> pp.pandapowerNet:
         elements.add_buses(net, bus, reading.sources)
         elements.add_injections(net, injections, bus.id[injections.key].to_numpy())
         elements.add_lines(net, reading.branch, bus)
-    for doubt in reading.verdict.doubts.values():
-        add_note(net, f"The tables may be misread: {doubt}")
+    for cause in reading.verdict.doubts.values():
+        add_note(net, doubt(f"The tables may be misread: {cause}"))
     for note in reading.notes:
         add_note(net, note)
     net[COLUMNS_TAKEN] = reading.columns

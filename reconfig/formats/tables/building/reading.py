@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from reconfig.errors import InputError, listing
+from reconfig.formats.common.notes import doubt
 from reconfig.formats.common.options import LoadOptions, option
 from reconfig.formats.tables.building import elements, ties, topology
 from reconfig.formats.tables.building.check import Verdict, check
@@ -59,10 +60,12 @@ def read_tables(tables: list[Table], options: LoadOptions, notes: list[str]) -> 
         # Beside R in per unit a bare B was taken to be so too. One with a unit may be no shunt.
         if not charging[0].unit or ("flow" in verdict.doubts and "flow" not in plain.doubts):
             notes.append(
-                f"The column {charging[0].title!r} is not used: as line charging it would give "
-                f"{verdict.charging_kvar:,.0f} kvar, beside {verdict.load_kw:,.0f} kW of load. To "
-                f"have it used, give it its true unit, as in 'B (uS)' or 'B (pu)', in the file or "
-                f"in {option('columns')}."
+                doubt(
+                    f"The column {charging[0].title!r} is not used: as line charging it would give "
+                    f"{verdict.charging_kvar:,.0f} kvar, beside {verdict.load_kw:,.0f} kW of load. "
+                    "To have it used, give it its true unit, as in 'B (uS)' or 'B (pu)', in the "
+                    f"file or in {option('columns')}."
+                )
             )
             branch, verdict = branch.assign(siemens=0.0), plain
             for reader in readers:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from reconfig.errors import listing
+from reconfig.formats.common.notes import doubt
 
 _OF_THE_ROW = ["where", "start", "end", "tail_key", "head_key", "label", "load_bus", "has_status"]
 
@@ -27,16 +28,20 @@ def without_repeats(branch: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         notes.append(f"Branch {listing(branch.label[is_restated])} is listed again as a tie.")
     if is_copy.any():
         notes.append(
-            f"{rows_of(branch[is_copy])}: branch {listing(branch.label[is_copy].unique())} is "
-            "repeated, and counts once. For parallel circuits, add a column 'Circuits' or give "
-            "each row a name."
+            doubt(
+                f"{rows_of(branch[is_copy])}: branch {listing(branch.label[is_copy].unique())} is "
+                "repeated, and counts once. For parallel circuits, add a column 'Circuits' or give "
+                "each row a name."
+            )
         )
     kept = pairs[~is_copy & ~is_restated]
     second = kept[kept.closed][kept[kept.closed].duplicated(["low", "high"])]
     if len(second):
         notes.append(
-            f"{rows_of(second)}: branch {listing(second.label.unique())} repeats the ends of an "
-            "earlier row, and is read as a parallel circuit. Delete the row if it is a copy."
+            doubt(
+                f"{rows_of(second)}: branch {listing(second.label.unique())} repeats the ends of "
+                "an earlier row, and is read as a parallel circuit. Delete the row if it is a copy."
+            )
         )
     return branch.loc[kept.index]
 

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from reconfig.errors import InputError, listing
+from reconfig.formats.common.notes import doubt
 from reconfig.formats.common.options import NeedsOptions, blank, option
 from reconfig.formats.tables.building.ties import last_rows
 from reconfig.formats.tables.building.topology import bus_key, parts
@@ -22,9 +23,11 @@ def find_sources(
     if stated := _stated(bus, source_bus):
         if feeding == roots and (others := [root for root in roots if root not in stated]):
             notes.append(
-                f"Bus {listing(bus.spelling[others])} looks like a source, since it has no load "
-                f"and no branch leads to it, but is not read as one. If it is, name every source "
-                f"with {option('source_bus')}."
+                doubt(
+                    f"Bus {listing(bus.spelling[others])} looks like a source, since it has no "
+                    "load and no branch leads to it, but is not read as one. If it is, name every "
+                    f"source with {option('source_bus')}."
+                )
             )
         return stated
     # A root with a load, or two in one feeder, suggest that some rows run against the flow.

@@ -6,6 +6,7 @@ import pandas as pd
 from scipy.cluster.hierarchy import DisjointSet
 
 from reconfig.errors import InputError, listing
+from reconfig.formats.common.notes import doubt
 from reconfig.formats.common.options import option
 from reconfig.formats.tables.building.topology import bus_key
 from reconfig.formats.tables.parsing.cells import label
@@ -80,8 +81,10 @@ def open_unloaded_ties(branch: pd.DataFrame, notes: list[str]) -> None:
     if ties := [row for row in loops if is_bare[row] and is_aligned]:
         branch.loc[ties, "closed"] = False
         notes.append(
-            f"Branch {listing(branch.label[ties])} has no load and closes a loop, so it is read "
-            f"as an open tie. {_OTHERWISE}"
+            doubt(
+                f"Branch {listing(branch.label[ties])} has no load and closes a loop, so it is "
+                f"read as an open tie. {_OTHERWISE}"
+            )
         )
 
 
@@ -112,12 +115,16 @@ def open_last_rows(branch: pd.DataFrame, sources: list[str], notes: list[str]) -
     if ties := last_rows(branch, sources):
         branch.loc[ties, "closed"] = False
         notes.append(
-            f"Branch {listing(branch.label[ties])} stands last and closes a loop of the rows "
-            f"above, so it is read as an open tie. {_OTHERWISE}"
+            doubt(
+                f"Branch {listing(branch.label[ties])} stands last and closes a loop of the rows "
+                f"above, so it is read as an open tie. {_OTHERWISE}"
+            )
         )
     elif branch.closed.all() and loop_rows(branch, sources):
         cause = "No tie is marked" if branch.has_status.any() else "There is no Status column"
         notes.append(
-            f"{cause}, so every branch starts closed, loops included. To compare with the network "
-            f"as it is run, name its ties with {option('ties')}."
+            doubt(
+                f"{cause}, so every branch starts closed, loops included. To compare with the "
+                f"network as it is run, name its ties with {option('ties')}."
+            )
         )

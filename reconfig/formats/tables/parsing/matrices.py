@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from reconfig.errors import InputError, listing
+from reconfig.formats.common.notes import doubt
 from reconfig.formats.matpower.interpreter import run
 from reconfig.formats.matpower.tokens import without_block_comments
 from reconfig.formats.tables.parsing.cells import Cell, Row, tidy
@@ -55,8 +56,12 @@ def script_sheets(name: str, text: str, notes: list[str]) -> list[Sheet]:
         read = {variable for variable, matrix, _ in matrices if np.size(matrix) > _FEWEST_ROWS}
         changes = [repr(m[0].strip()[:80]) for m in _CHANGE.finditer(code) if m[1] in read]
         notes.append(
-            f"The matrices of {name} are read as they are written; its other statements, which "
-            "may scale or change them, are not run." + f" Check {listing(changes)}." * bool(changes)
+            doubt(
+                f"The matrices of {name} are read as they are written; its other statements, which "
+                "may scale or change them, are not run."
+                + f" Check {listing(changes)}."
+                * bool(changes)
+            )
         )
     return _sheets(name, matrices)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reconfig.errors import InputError, listing
+from reconfig.formats.common.notes import doubt
 from reconfig.formats.tables.layout.table import Table, is_total
 from reconfig.formats.tables.parsing.cells import Cell, Row, label
 from reconfig.formats.tables.parsing.sheets import HEADER_SEARCH_ROWS, Sheet
@@ -117,8 +118,10 @@ def peak_table(series: list[Series], decimal: str | None, notes: list[str]) -> T
         reactive: dict[str, Cell] = {label(row.at(0)): row.at(at) for row in q.rows}
         rows = [Row(r.number, [*r.cells, reactive[b]]) for r, b in zip(rows, buses, strict=True)]
     notes.append(
-        f"The loads are the peak, {p.times[peak]!r}, of {len(p.times):,} times in {names}. "
-        "To plan for all of them, give them as profiles."
+        doubt(
+            f"The loads are the peak, {p.times[peak]!r}, of {len(p.times):,} times in {names}. "
+            "To plan for all of them, give them as profiles."
+        )
     )
     taken = [Column(0, "Bus", "bus", None)] + [
         Column(at, f"{one.quantity.upper()} at the peak", one.quantity, one.unit)

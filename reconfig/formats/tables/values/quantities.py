@@ -6,6 +6,7 @@ import numpy as np
 
 from reconfig.arrays import Floats
 from reconfig.errors import InputError, listing
+from reconfig.formats.common.notes import doubt
 from reconfig.formats.common.options import LoadOptions, NeedsOptions, blank, option
 from reconfig.formats.tables.layout.table import Table
 from reconfig.formats.tables.parsing.cells import is_blank
@@ -62,8 +63,10 @@ class Quantities:
             return values
         del self.used[column]
         self._notes.append(
-            f"In {self._name}, the column {column.title!r} has no known unit. To have it used, "
-            f"call it {_titled(column, example)!r}, in the file or in {option('columns')}."
+            doubt(
+                f"In {self._name}, the column {column.title!r} has no known unit. To have it used, "
+                f"call it {_titled(column, example)!r}, in the file or in {option('columns')}."
+            )
         )
         return None
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from reconfig.arrays import Floats
 from reconfig.errors import InputError, listing
+from reconfig.formats.common.notes import doubt
 from reconfig.formats.common.options import LoadOptions
 from reconfig.formats.tables.layout.table import Table
 from reconfig.formats.tables.parsing.cells import Cell, as_number, is_blank, label
@@ -188,8 +189,11 @@ class Reader:
                 del self._read.used[rival]
                 if (differs := abs(total - values) > 0.05 * abs(values) + 1e-3).any():
                     self.notes.append(
-                        f"In {self._frame['where'][differs].iloc[0]}: {rival.title!r} times the "
-                        f"length is not {column.title!r}, which is used."
+                        doubt(
+                            f"In {self._frame['where'][differs].iloc[0]}: {rival.title!r} times "
+                            f"the length is not {column.title!r}, which is used. "
+                            "Check both."
+                        )
                     )
 
     def _measured(self, quantity: str, example: str, default: Unit | None = None) -> None:
@@ -210,7 +214,7 @@ class Reader:
         has_length = self._table.column("length") is not None
         column = self._table.column("failure")
         if column and column.unit and column.unit.per_km and not has_length:
-            self.notes.append(f"{column.title!r} needs a column 'Length (km)'.")
+            self.notes.append(doubt(f"{column.title!r} needs a column 'Length (km)'."))
         else:
             self._measured("failure", "per km year", None if has_length else Unit("per_year"))
         for quantity in ("repair", "switching"):
@@ -243,7 +247,12 @@ class Reader:
         elif self._precedes_unknown_q():
             raise read.missing("Q (kvar)")
         else:
-            self.notes.append(f"{self._table.sheet.name} gives no reactive power; 0 is assumed.")
+            self.notes.append(
+                doubt(
+                    f"{self._table.sheet.name} gives no reactive power; 0 is assumed. "
+                    "Add a column 'Q (kvar)'."
+                )
+            )
 
     def _precedes_unknown_q(self) -> bool:
         header = self._table.header
@@ -258,8 +267,11 @@ class Reader:
         cells = zip(self._table.rows, self._table.cells(column), strict=True)
         if lacking := [row.number for row, cell in cells if is_blank(cell) and word(cell)]:
             self.notes.append(
-                f"In {self._table.sheet.name}, row {listing(lacking)}: {column.title!r} has no "
-                "value and counts as 0."
+                doubt(
+                    f"In {self._table.sheet.name}, row {listing(lacking)}: {column.title!r} has no "
+                    "value and counts as 0. "
+                    "Fill it in."
+                )
             )
         self._read.used[column] = unit
         sign = -1 if re.match(r"-[pq]\b", column.title) else 1

@@ -8,6 +8,7 @@ import numpy as np
 
 from reconfig.arrays import Flags
 from reconfig.errors import InputError, listing
+from reconfig.formats.common.notes import doubt
 from reconfig.formats.tables.layout.table import Table
 from reconfig.formats.tables.parsing.cells import Cell, is_blank
 from reconfig.formats.tables.vocabulary.headers import STATES, Column
@@ -108,8 +109,11 @@ def read_states(table: Table, notes: list[str]) -> States:
             unavailable |= closed & ~read[column]
         elif first and (differs := closed != read[column]).any():
             notes.append(
-                f"In {table.sheet.name}, row {listing(rows[differs])}: {column.title!r} disagrees "
-                f"with {first.title!r}, which is followed."
+                doubt(
+                    f"In {table.sheet.name}, row {listing(rows[differs])}: {column.title!r} "
+                    f"disagrees with {first.title!r}, which is followed. "
+                    "Make them agree."
+                )
             )
     return States(closed & ~unavailable, unavailable, list(read))
 
