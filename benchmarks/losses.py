@@ -12,8 +12,8 @@ import pandapower as pp
 import reconfig
 from benchmarks import baselines
 from benchmarks.common import REFERENCE_KW, cases, print_header, print_row, seconds
+from reconfig.options import SolveOptions
 from reconfig.pipeline import planning
-from reconfig.pipeline.prepare.options import SolveOptions
 from reconfig.pipeline.prepare.prepared import prepare
 from reconfig.radial import forest
 from reconfig.radial.circuit import LOAD, SLACK

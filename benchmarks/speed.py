@@ -11,7 +11,7 @@ from unittest.mock import patch
 import reconfig
 from benchmarks.common import REFERENCE_KW, cases, print_header, print_row, seconds, warm_runpp_s
 from reconfig.formats import load_profiles
-from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.options import SolveOptions
 from reconfig.pipeline.prepare.prepared import prepare
 from reconfig.radial import forest
 from reconfig.radial.search import refinement

@@ -32,7 +32,7 @@ def direct_query(table, expression, **options):
             return table.copy()
         if expression == "in_service" and table["in_service"].dtype == bool:
             return table[table["in_service"].to_numpy()]
-    return query(table, expression, **options)
+    return query(table, expression, **options | {"level": options.get("level", 0) + 1})
 
 
 def install():

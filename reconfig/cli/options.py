@@ -5,12 +5,14 @@ import inspect
 import os
 import re
 from collections.abc import Callable
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from reconfig.errors import InputError
+from reconfig.options import ID_TABLES, SolveOptions
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -24,40 +26,10 @@ CaseArgument = Annotated[
     ),
 ]
 
-_ID_LISTS = (
-    "locked_switches",
-    "locked_lines",
-    "faulted_lines",
-    "faulted_trafos",
-    "faulted_trafo3ws",
-)
 # By keyword: the flag's type, what its value is called, and its help.
 _SOLVE_FLAGS: FlagTable = {
-    "objective": (str, "NAME", "losses (default), operations, loading, saidi or ens."),
-    "vm_min_pu": (float, "PU", "Lowest voltage. Default: the network's own, else 0.9."),
-    "vm_max_pu": (float, "PU", "Highest voltage. Default: the network's own, else 1.1."),
-    "max_loading_percent": (float, "PERCENT", "Default: the network's own, else 100."),
-    "enforce_limits": (bool, None, "Without, losses alone count; violations are still listed."),
-    "switchable": (str, "KIND", "auto (default), switches, load_break or lines."),
-    "model": (str, "KIND", "auto (default), balanced, or unbalanced for phase by phase."),
-    "controls": (str, "MODE", "Taps and shunts: fixed, run or optimise. Default: run in OpenDSS."),
-    "locked_controls": (list[str], "NAME", "One that stays, as in trafo:3 or shunt:0. Repeatable."),
-    "locked_switches": (list[str], "IDS", "Switches that keep their state: ids, or OpenDSS names."),
-    "locked_lines": (list[str], "IDS", "Lines that keep their state."),
-    "faulted_lines": (list[str], "IDS", "Lines to isolate; supply is restored round them."),
-    "faulted_trafos": (list[str], "IDS", "Transformers to isolate."),
-    "faulted_trafo3ws": (list[str], "IDS", "Three-winding transformers to isolate."),
-    "max_switching": (int, "COUNT", "Most elements whose state may change."),
+    **{row.name: (*row.metadata["kind"][:2], row.metadata["help"]) for row in fields(SolveOptions)},
     "profiles": (str, "FILE", "A CSV file, or `own` for OpenDSS's shapes or SimBench's year."),
-    "step_minutes": (float, "MINUTES", "Length of a step, if the file has no times."),
-    "price_per_mwh": (float, "PRICE", "Values the energy saved."),
-    "method": (str, "NAME", "auto (default), or paper for the partition with no refinement."),
-    "prove": (bool, None, "Bound the losses from below, for the time limit or else 60 s."),
-    "time_limit_s": (float, "SECONDS", "End the search early."),
-    "seed": (int, "NUMBER", "Without a time limit, one seed gives one plan. Default: 0."),
-    "transmission_kv": (float, "KV", "Lowest voltage of the transmission side. Default: 60."),
-    "partition_solver": (str, "NAME", "exact (default), ascent, stochastic or agents."),
-    "check_switching": (bool, None, "Solve each switching step. Default: up to 20,000 buses."),
 }
 _LOAD_FLAGS: FlagTable = {
     "vn_kv": (float, "KV", "Nominal voltage, line to line."),
@@ -89,7 +61,7 @@ def with_shared_flags(*, without: tuple[str, ...] = ()) -> Callable[[Command], C
             for group, flags in groups.items():
                 given = {flag.name: arguments.pop(flag.name) for flag in flags}
                 arguments[group] = {
-                    name: parse_elements(value) if name in _ID_LISTS else value
+                    name: parse_elements(value) if name in ID_TABLES else value
                     for name, value in given.items()
                     if value is not None and value != []
                 }

@@ -8,7 +8,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from reconfig.grid.model.partition import split_sides
-from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.options import SolveOptions
 from reconfig.pipeline.prepare.prepared import Prepared, prepare
 from reconfig.radial.circuit import CLOSED, SLACK
 from reconfig.radial.circuit import switchable as is_switchable

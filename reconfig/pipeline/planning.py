@@ -14,8 +14,7 @@ from reconfig.kernels.waiting import working_time_s
 from reconfig.pipeline.advice import advice
 from reconfig.pipeline.prepare.assessment import Assessment
 from reconfig.pipeline.prepare.prepared import Prepared
-from reconfig.pipeline.reliability.risks import Interruptions
-from reconfig.pipeline.search.objectives import Loading, Losses, Operations
+from reconfig.pipeline.search.objectives import Losses
 from reconfig.pipeline.search.pursuit import pursue, without_worthless_pairs
 from reconfig.pipeline.search.searching import nearest_radial
 from reconfig.radial import forest
@@ -23,14 +22,6 @@ from reconfig.radial.circuit import State
 from reconfig.radial.stopping import Stop
 
 Progress = Callable[[str], None]
-
-_OBJECTIVES = {
-    "losses": Losses,
-    "operations": Operations,
-    "loading": Loading,
-    "saidi": Interruptions,
-    "ens": Interruptions,
-}
 
 
 class Found(NamedTuple):
@@ -73,10 +64,10 @@ def find_plan(
 ) -> Found:
     """A study that wants no `Result` gives no `stages`. The `hints` are further starts."""
     options, starts, notes = case.options, [nearest_radial(case)], list[str]()
-    kind = _OBJECTIVES[options.objective]
+    kind = options.goal.searcher
     for_a_result, stages = stages is not None, stages or Stages(None)
     # The fewest operations lie near the network as found, so there the trees are only for show.
-    if for_a_result or options.objective != "operations":
+    if for_a_result or not options.goal.stays_near:
         model = replace(case.model, task=case.task)
         with stages.timed("partition"):
             cell, notes = partition(model, starts[0], options.partition_solver, options.seed)

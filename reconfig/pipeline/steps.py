@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from pandapower import pandapowerNet
 
 from reconfig.grid.model.profiles import Profiles
+from reconfig.options import SolveOptions
 from reconfig.pipeline.describe import outcome, proving
 from reconfig.pipeline.planning import Progress, Stages, find_plan, stage_losses_kw
 from reconfig.pipeline.prepare.faulted import with_named_faults
-from reconfig.pipeline.prepare.options import SolveOptions
 from reconfig.pipeline.prepare.prepared import Prepared, prepare
 from reconfig.radial.circuit import State
 from reconfig.radial.stopping import stopping
@@ -94,33 +94,7 @@ def solve(
     >>> reconfig.solve(reconfig.load("case33bw"))
     <Result: 202.68 kW to 139.55 kW in 8 operations, within limits>
     """
-    options = SolveOptions(
-        method=method,
-        objective=objective,
-        vm_min_pu=vm_min_pu,
-        vm_max_pu=vm_max_pu,
-        max_loading_percent=max_loading_percent,
-        enforce_limits=enforce_limits,
-        switchable=switchable,
-        controls=controls,
-        locked_controls=locked_controls,
-        locked_switches=locked_switches,
-        locked_lines=locked_lines,
-        faulted_lines=faulted_lines,
-        faulted_trafos=faulted_trafos,
-        faulted_trafo3ws=faulted_trafo3ws,
-        max_switching=max_switching,
-        step_minutes=step_minutes,
-        price_per_mwh=price_per_mwh,
-        time_limit_s=time_limit_s,
-        seed=seed,
-        transmission_kv=transmission_kv,
-        partition_solver=partition_solver,
-        check_switching=check_switching,
-        prove=prove,
-        model=model,
-    )
-    return run(net, options, profiles, progress)[0]
+    return run(net, SolveOptions.among(locals()), profiles, progress)[0]
 
 
 def run(

@@ -1,6 +1,6 @@
 """What the summary on a terminal and the report both say of a result."""
 
-from reconfig.pipeline.prepare.options import FAULT_OPTIONS
+from reconfig.options import FAULT_OPTIONS
 from reconfig.result import Result
 
 

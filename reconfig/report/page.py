@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from reconfig.judges.choice import simulator_of
-from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.options import SolveOptions
 from reconfig.report import order, studies, tables
 from reconfig.report.answer import Answer
 from reconfig.report.columns import MOST_ROWS

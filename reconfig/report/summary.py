@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from reconfig.errors import counted, listing
 from reconfig.judges.choice import listed
+from reconfig.objectives import OBJECTIVES
 from reconfig.report.findings import faults, supply_is_back
 from reconfig.report.html import number
 from reconfig.report.names import NOUNS
@@ -13,12 +14,6 @@ from reconfig.result import Result, proof_sentence
 _ENDINGS = {
     "time_limit": "The search stopped at its time limit, so a better plan may exist.",
     "interrupted": "The search was interrupted, so a better plan may exist.",
-}
-_AIMS = {
-    "operations": "This plan takes the fewest operations.",
-    "loading": "This plan minimises the highest loading.",
-    "saidi": "This plan minimises the hours without supply (SAIDI).",
-    "ens": "This plan minimises the energy not supplied.",
 }
 
 
@@ -78,7 +73,7 @@ def summarise(result: Result, violations_found: int) -> Summary:
     losses = _Losses(result.loss_before_kw, result.loss_after_kw, "kW")
     if energy := result.energy:
         losses = _Losses(energy.loss_before_mwh, energy.loss_after_mwh, "MWh")
-    aim = _AIMS.get(result.settings.get("objective", ""), "")
+    aim = OBJECTIVES[result.settings.get("objective", "losses")].sentence
     sentences = [
         aim,
         *_fault_sentences(result),

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from reconfig.grid.network.failures import has_failure_data
-from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.options import SolveOptions
 from reconfig.pipeline.reliability.analysis import analysis_of
 from reconfig.report.columns import (
     MOST_ROWS,
@@ -122,12 +122,12 @@ def _compared(rows: list[tuple[str, float, float, int]]) -> PageTable:
 
 def reliability(result: Result) -> PageTable | None:
     """Return the indices beside the losses, if the network has failure data."""
-    asked = result.settings.get("objective") in ("saidi", "ens")
+    options = SolveOptions.among(result.settings)
+    asked = options.goal.is_reliability
     if not asked and (faults(result) or not has_failure_data(result.net)):
         return None
     if not asked and len(result.net.line) > _MOST_ANALYSED_LINES:
         return _compared([])
-    options = SolveOptions(**result.settings)
     after = before = analysis_of(result.net, options, None).overall()
     if len(result.switching):
         before = analysis_of(result.net_before, options, None).overall()

@@ -81,7 +81,7 @@ def tradeoff(
             if asked is not None:
                 raise
             continue
-        by_losses = request.options.objective == "losses"
+        by_losses = request.options.goal.is_losses
         if by_losses and plans[budget].feasible and _rank(plans[budget]) < _rank(best):
             best = plans[budget]
     if not plans:

@@ -13,10 +13,11 @@ from reconfig.errors import InputError
 from reconfig.grid.model.profiles import Profiles, consumption_mw
 from reconfig.grid.network.limits import Figures, names, total_violation
 from reconfig.grid.switchgear.isolation import Fault, Isolation
+from reconfig.options import SolveOptions
 from reconfig.pipeline.describe.switching import operation_total
 from reconfig.pipeline.planning import find_plan
 from reconfig.pipeline.prepare.faulted import usual_isolator, with_companions, with_fault
-from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.pipeline.prepare.naming import with_ids
 from reconfig.pipeline.prepare.prepared import Prepared, prepare
 from reconfig.pipeline.search.searching import nearest_radial
 from reconfig.pipeline.steps import solve
@@ -79,7 +80,7 @@ def outages(
     study = request.prepared(_Restorer)
     in_service = {t: np.flatnonzero(net[t]["in_service"]) for t in ("line", "trafo", "trafo3w")}
     if lines is not None:
-        chosen = replace(request.options, faulted_lines=lines).with_ids(net)
+        chosen = with_ids(replace(request.options, faulted_lines=lines), net)
         in_service["line"] = net.line.index.get_indexer(chosen.faulted_lines)
     tables = list(in_service) if transformers else ["line"]
     zones = study.zones([(table, int(row)) for table in tables for row in in_service[table]])
@@ -216,7 +217,7 @@ class _Restorer:
         case = with_fault(self._case, Isolation())
         options = case.options
         if (
-            options.objective != "operations"
+            not options.goal.stays_near
             or options.controls == "optimise"
             or case.series
             or not case.is_trusted

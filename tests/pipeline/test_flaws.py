@@ -66,7 +66,7 @@ def test_a_small_flaw_changes_neither_the_plan_nor_who_is_restored(flaw, seed, s
         plain, result = reconfig.solve(net, **options), reconfig.solve(flawed, **options)
         assert steps(result) == steps(plain)
         assert set(result.unsupplied.index) & set(net.bus.index) == set(plain.unsupplied.index)
-        assert result.violations["standing"].all()
+        assert result.violations.query("not standing").id.tolist() == plain.violations.id.tolist()
         assert result.violations_before["standing"].tolist() == [True]
 
 

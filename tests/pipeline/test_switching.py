@@ -92,7 +92,7 @@ def test_no_order_has_fewer_steps_outside_limits(seed):
         return total
 
     orders = (zip(a, b, strict=True) for a in permutations(closes) for b in permutations(opens))
-    flagged = result.switching["warning"].str.contains("outside limits")
+    flagged = ~result.switching["within_limits"]
     assert flagged.sum() == min(map(count, orders))
 
 

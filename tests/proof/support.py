@@ -5,7 +5,7 @@ from itertools import combinations, product
 import numpy as np
 import pandapower as pp
 
-from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.options import SolveOptions
 from reconfig.pipeline.prepare.prepared import prepare
 from reconfig.radial import forest
 from reconfig.radial.circuit import CLOSED, FORBIDDEN, SLACK, operation_count, switchable

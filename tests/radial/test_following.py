@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import reconfig
-from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.options import SolveOptions
 from reconfig.pipeline.prepare.prepared import prepare
 from reconfig.radial import forest
 from reconfig.radial.flow import following

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.options import SolveOptions
 from reconfig.pipeline.prepare.prepared import prepare
 from reconfig.radial.circuit import CLOSED, Graph
 from reconfig.radial.flow import elimination

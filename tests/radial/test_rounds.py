@@ -5,7 +5,7 @@ import pandapower.networks as pn
 import pytest
 
 import reconfig
-from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.options import SolveOptions
 from reconfig.pipeline.prepare.prepared import prepare
 from reconfig.radial.search import refinement
 from reconfig.radial.search.chains import contract

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from reconfig import load
-from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.options import SolveOptions
 from reconfig.pipeline.prepare.prepared import prepare
 from reconfig.radial.circuit import CLOSED
 from reconfig.radial.search import refinement

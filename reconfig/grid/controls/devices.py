@@ -1,7 +1,6 @@
 """The tap changers and switched shunts of a pandapower network, and what their positions do."""
 
 import copy
-import re
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
@@ -17,7 +16,6 @@ from reconfig.grid.switchgear.operable import Operable
 from reconfig.radial.flow.taps import Effect, Taps
 
 POSITION_COLUMN = {"trafo": "tap_pos", "trafo3w": "tap_pos", "shunt": "step"}
-CONTROL_NAME = re.compile(r"\s*(trafo3w|trafo|shunt)[\s.:_]*(\d+)\s*", re.IGNORECASE)
 _MOST_POSITIONS = 200
 
 

@@ -77,7 +77,7 @@ def _is_harmless(found: Found) -> bool:
 
 def _price(found: Found) -> Iterator[Note]:
     case, plan, cheapest = found.case, found.plan, found.objective.cheapest
-    if cheapest is None or case.options.objective != "losses":
+    if cheapest is None or not case.options.goal.is_losses:
         return
     if (case.dark_buses(cheapest) != case.dark_buses(plan.state)).any():
         return

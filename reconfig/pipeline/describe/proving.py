@@ -101,7 +101,7 @@ def prove(
 def _why_untrusted(case: Prepared, plan: Assessment) -> str | None:
     """Say why not even solving every state of the model would prove anything."""
     task, spares = case.task, case.model.spares
-    if case.options.objective != "losses":
+    if not case.options.goal.is_losses:
         return "they are not the objective"
     if case.series is not None:
         return "it holds for one load, not over profiles"

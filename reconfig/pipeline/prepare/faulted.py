@@ -14,8 +14,8 @@ from reconfig.grid.network.topology import read_topology
 from reconfig.grid.switchgear.isolation import Fault, Isolation, Isolator
 from reconfig.grid.switchgear.operable import find_operable, with_changes
 from reconfig.judges.choice import simulator_of
+from reconfig.options import FAULT_OPTIONS
 from reconfig.pipeline.prepare.flaws import Aim
-from reconfig.pipeline.prepare.options import FAULT_OPTIONS
 from reconfig.pipeline.prepare.prepared import Prepared, aimed, as_chosen, constrained
 from reconfig.radial import forest
 from reconfig.radial.circuit import CLOSED, OFF, SLACK, TAIL_OPEN, Task

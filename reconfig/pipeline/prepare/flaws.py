@@ -86,11 +86,11 @@ class Flaws:
     def having_seen(self, figures: Figures) -> "Flaws":
         """A limit that a state with everybody supplied meets does not stand.
 
-        Pulling other buses below their limit is no cure for a spur.
+        Pulling other buses further below their limit is no cure for a spur.
         """
         beyond, kind = excess(self.limits, figures), self.limits.kind
         cured = (beyond <= 0) & np.isfinite(figures.lowest_pu).any()
-        if ((beyond > 0) & (kind == UNDER) & (excess(self.limits, self.start) <= 0)).any():
+        if (beyond > excess(self.limits, self.start).clip(0))[kind == UNDER].any():
             cured &= ~self.on_spur | (kind == UNDER)
         return replace(self, standing=self.standing & ~cured, doubtful=self.doubtful & ~cured)
 

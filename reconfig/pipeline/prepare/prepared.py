@@ -24,9 +24,10 @@ from reconfig.judges.choice import choose_judge, simulator_of
 from reconfig.judges.simulator import Choice
 from reconfig.judges.verdict import Verdict
 from reconfig.notes import take_notes
+from reconfig.options import SolveOptions
 from reconfig.pipeline.prepare.assessment import Assessor
 from reconfig.pipeline.prepare.flaws import Aim, Flaws
-from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.pipeline.prepare.naming import with_ids
 from reconfig.pipeline.prepare.probing import find_flaws
 from reconfig.radial.circuit import State, Task, no_limits
 from reconfig.radial.operations import periods
@@ -103,7 +104,7 @@ def prepare(
         controls=options.controls,
         by_name=simulator_of(original).goes_by_names,
     )
-    options = options.with_ids(original)
+    options = with_ids(options, original)
     if profiles is not None:
         profiles = checked_profiles(original, resolved(profiles, original))
     net = copy.deepcopy(original)

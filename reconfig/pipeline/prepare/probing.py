@@ -13,7 +13,6 @@ from reconfig.grid.network.limits import (
     UNDER,
     Figures,
     by_limit,
-    excess,
     gap,
     shifted,
 )
@@ -112,7 +111,7 @@ class _Prober:
     def _probe(self, push: int, members: Flags) -> None:
         flaws, converted, kind = self.flaws, self._model.converted, self._kind
         both = flaws.start, self._modelled_start
-        guard = flaws.limits.without((kind != UNDER) | (excess(flaws.limits, flaws.start) > 0))
+        guard = flaws.limits.widened(flaws.start, 0, 0).without(kind != UNDER)
         wanted = flaws.limits.without(~(members & (kind == push)))
         limits = node_limits(converted, shifted(wanted, *both))
         # The exchange search sees a spur's current only through the voltage that it hangs from.

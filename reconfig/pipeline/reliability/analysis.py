@@ -17,8 +17,8 @@ from reconfig.grid.network.topology import read_topology
 from reconfig.grid.switchgear.isolation import Fault, Isolation, Isolator
 from reconfig.grid.switchgear.operable import Change, with_changes
 from reconfig.judges.choice import simulator_of
+from reconfig.options import SolveOptions
 from reconfig.pipeline.prepare.faulted import with_companions, with_fault
-from reconfig.pipeline.prepare.options import SolveOptions
 from reconfig.pipeline.prepare.prepared import Prepared, prepare
 from reconfig.pipeline.search.judging import decide
 from reconfig.pipeline.search.objectives import Operations

@@ -6,6 +6,7 @@ with limits, then ranks its finalists.
 
 import numpy as np
 
+from reconfig.arrays import Floats
 from reconfig.errors import InputError
 from reconfig.grid.model.profiles import consumption_mw
 from reconfig.grid.network.failures import Assumptions
@@ -31,24 +32,27 @@ _ANALYSED_FAILURES, _ANALYSIS_EFFORT = 1200, 400
 _FEWEST_ANALYSED = 2
 
 
-class Interruptions(Losses):
+class CustomerHours(Losses):
     is_priced = False
+    _weighs = "customers"
 
     def __init__(self, case: Prepared, stop: Stop) -> None:
         super().__init__(case, stop)
         self._data = failure_data(case, case.net, Assumptions())
-        self._by_energy = case.options.objective == "ens"
-        weight = (
-            consumption_mw(case.net, case.profiles) if self._by_energy else self._data.bus_customers
-        )
-        self._weight = weight * case.had_supply
+        self._weight = self._bus_weights() * case.had_supply
         if not self._weight.any():
             raise InputError(
                 f'objective="{case.options.objective}" has nothing to minimise, as the network has '
-                f"no {'load' if self._by_energy else 'customers'}. Use another objective."
+                f"no {self._weighs}. Use another objective."
             )
         self._indices: dict[bytes, Indices] = {}
         self._effort = 0.0
+
+    def _bus_weights(self) -> Floats:
+        return self._data.bus_customers
+
+    def _hours(self, indices: Indices) -> float:
+        return indices.saidi_h
 
     def span(self, prices: Prices) -> float:
         """Of an hour without supply for all."""
@@ -94,10 +98,7 @@ class Interruptions(Losses):
         return [*self._data.notes, remark("objective", text)]
 
     def _cost(self, prices: Prices, state: State) -> float:
-        indices = self._analysed(state)
-        return self.span(prices) * (
-            indices.ens_mwh / self._weight.sum() if self._by_energy else indices.saidi_h
-        )
+        return self.span(prices) * self._hours(self._analysed(state))
 
     def _analysed(self, state: State) -> Indices:
         case, options = self._case, self._case.options
@@ -112,3 +113,13 @@ class Interruptions(Losses):
 
     def _fails_upstream(self, task: Task, model: risk.Risk) -> bool:
         return bool(model.rate[task.upstream[task.circuit.graph.tail]].any())
+
+
+class UnsuppliedEnergy(CustomerHours):
+    _weighs = "load"
+
+    def _bus_weights(self) -> Floats:
+        return consumption_mw(self._case.net, self._case.profiles)
+
+    def _hours(self, indices: Indices) -> float:
+        return indices.ens_mwh / self._weight.sum()

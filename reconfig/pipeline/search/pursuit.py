@@ -68,7 +68,7 @@ def pursue(
     is_met = attempt.meets(hard)
     if attempt.meets(flaws.weighty) or (is_met and (bearable or not objective.is_priced)):
         return attempt
-    if bearable and objective is not Losses:
+    if bearable and not case.options.goal.is_losses:
         return search(Aim(bearable, bearable))
     # What can be met together stays hard.
     harmless = hard if is_met else bearable or flaws.harmless

@@ -62,7 +62,7 @@ class Searcher:
             ]
             span = objective.span(self.prices)
             # An unloaded bus is worth more than the losses of energising it, but no operation.
-            idle = 1e-9 if case.options.objective == "operations" else 1.0
+            idle = 1e-9 if case.options.goal.stays_near else 1.0
             idle *= refinement.loss_scale(usual) if objective.is_priced else span
             self.prices = restoration.with_dark_prices(
                 task, starts[0], self.prices, by_priority, span, idle

@@ -13,7 +13,7 @@ from typing import Any
 from reconfig.errors import InputError
 from reconfig.formats.common.options import LoadOptions
 from reconfig.formats.profiles import OWN
-from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.options import SolveOptions
 
 Axes = dict[str, list[Any]]
 Settings = dict[str, Any]

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from pandapower import pandapowerNet
 
 from reconfig.formats.profiles import resolved
-from reconfig.pipeline.prepare.options import study_options
+from reconfig.options import study_options
 from reconfig.pipeline.steps import run
 from reconfig.radial.circuit import State
 from reconfig.result import Result

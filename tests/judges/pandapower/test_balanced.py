@@ -12,7 +12,7 @@ from pandapower.timeseries import DFData, run_timeseries
 
 import reconfig
 from reconfig.judges.pandapower.balanced import BalancedJudge
-from reconfig.pipeline.prepare.options import SolveOptions
+from reconfig.options import SolveOptions
 from reconfig.pipeline.prepare.prepared import prepare
 from tests.networks import cable, empty_network, enumerate_truth, loss_kw, measure, replay, ring
 from tests.substations import soft_open_point

@@ -1,0 +1,52 @@
+"""The elements that the options name, as ids of the network."""
+
+from dataclasses import replace
+from typing import Any
+
+from pandapower import pandapowerNet
+
+from reconfig.errors import InputError, listing
+from reconfig.judges.choice import simulator_of
+from reconfig.options import ID_TABLES, SolveOptions
+
+
+def with_ids(options: SolveOptions, net: pandapowerNet) -> SolveOptions:
+    """Check the elements that the options list, and put ids in place of names."""
+    ids: dict[str, Any] = {
+        option: ids_of(net, table, option, getattr(options, option))
+        for option, table in ID_TABLES.items()
+    }
+    for table, id_ in map(str.split, options.locked_controls):
+        if int(id_) not in net[table].index:
+            raise InputError(
+                f"locked_controls names {table} {id_}, which the network does not have. "
+                f"Use ids from the index of net.{table}."
+            )
+    return replace(options, **ids)
+
+
+def ids_of(net: pandapowerNet, table: str, option: str, given: list[int | str]) -> list[int]:
+    """Where elements go by name, they do so in any letter case, with "Line." or without."""
+    index, by_name = net[table].index, simulator_of(net).goes_by_names
+    if not by_name and (words := [item for item in given if isinstance(item, str)]):
+        raise InputError(
+            f"{option} must be a list of ids from the index of net.{table}, not {words[0]!r} "
+            f"(--{option.replace('_', '-')} takes ids such as 3,17)."
+        )
+    names = net[table]["name"].astype(str).str.lower() if by_name and given else ()
+    id_of = dict(zip(names, index, strict=False))
+
+    def find(item: int | str) -> int | None:
+        if item in index:
+            return int(item)
+        name = str(item).lower()
+        return id_of.get(name, id_of.get(name.removeprefix("line.")))
+
+    if unknown := [item for item in given if find(item) is None]:
+        remedy = f"Use {'names, or ' if by_name else ''}ids from the index of net.{table}."
+        if by_name and table == "switch":
+            remedy += " Only a line with switch=yes is a switch; lock others with locked_lines."
+        raise InputError(
+            f"{option} names {table} {listing(unknown)}, which the network does not have. {remedy}"
+        )
+    return [id_ for id_ in map(find, given) if id_ is not None]
