@@ -163,3 +163,11 @@ def test_a_matpower_case_in_kw_and_ohm_is_doubted_and_can_be_read_as_tables(tmp_
     path = write(tmp_path, "a.m", f"{case}mpc.branch = {matrix(branches)}")
     columns = notes(load(path)).split('--columns "')[1].split('"')[0]
     assert electrical(load(path, columns=columns, **UNITS)) == FEEDER
+
+
+@pytest.mark.parametrize("columns", [None, "from,to,r,x,p,q,status,-"])
+def test_a_header_may_hold_a_number_and_a_legend_some_zeros(tmp_path, columns):
+    rows = [(*row, 7) for row in ROWS]
+    header = "From,To,R,X,P,Q,Status,2024\n,,,,0,0,1=closed 0=open,"
+    net = load(write(tmp_path, "a.csv", text(rows, header)), columns=columns, **UNITS)
+    assert electrical(net) == FEEDER

@@ -5,7 +5,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import takewhile, zip_longest
 
-from reconfig.formats.tables.layout.table import header_at, is_comment, is_tie_heading, is_total
+from reconfig.formats.tables.layout.table import (
+    header_at,
+    is_comment,
+    is_header_with_numbers,
+    is_tie_heading,
+    is_total,
+)
 from reconfig.formats.tables.parsing.cells import Cell, Row
 from reconfig.formats.tables.parsing.sheets import SPACES, Sheet
 from reconfig.formats.tables.vocabulary.headers import recognise
@@ -92,7 +98,10 @@ def find_blocks(sheet: Sheet) -> list[Block]:
 
 
 def _is_data(row: Row) -> bool:
-    return row.has_numbers and len(row.words) > 1 and not is_comment(row) and not _is_prose(row)
+    if not row.has_numbers or len(row.words) < 2 or is_comment(row) or _is_prose(row):
+        return False
+    is_legend = row.at(0) == "" and _has_codes(row)
+    return not (is_legend or is_header_with_numbers(row))
 
 
 def _has_codes(row: Row) -> bool:

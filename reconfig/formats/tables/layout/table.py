@@ -140,7 +140,7 @@ def _with_ends(header: Header, below: list[Row]) -> Header | None:
 
 def header_at(rows: list[Row], position: int) -> tuple[Header | None, int]:
     """Return the header that starts here, and the number of rows that it takes."""
-    if rows[position].has_numbers:
+    if rows[position].has_numbers and not is_header_with_numbers(rows[position]):
         return None, 1
     upper = [str(cell) for cell in rows[position].cells]
     header = recognise(upper)
@@ -156,6 +156,18 @@ def header_at(rows: list[Row], position: int) -> tuple[Header | None, int]:
         return merged, 2
     repeats_units = all(meanings(cell) or not compact(cell) for cell in lower)
     return header, 2 if header and repeats_units and _agrees(header, lower) else 1
+
+
+def is_header_with_numbers(row: Row) -> bool:
+    """A few columns may be titled by a number, such as a year. The rest must leave no doubt."""
+    worded = sum(isinstance(cell, str) and cell[:1].isalpha() for cell in row.cells)
+    if worded < 3 or 3 * worded < 2 * len(row.words):
+        return False
+    header = recognise([str(cell) for cell in row.cells])
+    if header is None:
+        return False
+    needed = ("from", "to", "r", "x") if header.is_branch else ("bus", "p", "q")
+    return all(any(c.told_by == "name" for c in header.of(quantity)) for quantity in needed)
 
 
 def _agrees(header: Header, units: list[str]) -> bool:
