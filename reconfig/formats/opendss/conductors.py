@@ -1,5 +1,8 @@
 """The phases of a circuit's branches, for the rows that its network has now."""
 
+from collections.abc import Sequence
+from functools import cache
+
 import numpy as np
 from pandapower import pandapowerNet
 
@@ -12,7 +15,7 @@ from reconfig.grid.network.phases import Wiring
 from reconfig.grid.network.tables import BUS_COLUMNS, bus_positions, filled, flags, numbers
 from reconfig.grid.network.topology import Topology
 
-_ALL = [(0, 0), (1, 1), (2, 2)]
+_ALL = [0, 4, 8]  # like phases
 
 
 def read_wiring(net: pandapowerNet, topology: Topology) -> Wiring:
@@ -30,7 +33,7 @@ def read_wiring(net: pandapowerNet, topology: Topology) -> Wiring:
         element = _element(description, table, ids[table][row])
         known = element and 0 <= tail < len(buses) and 0 <= head < len(buses)
         pairs = _pairs(element, buses[tail], buses[head]) if element and known else _ALL
-        places += [9 * edge + 3 * near + far for near, far in pairs]
+        places += [9 * edge + pair for pair in pairs]
     joins = np.zeros((len(topology.table), 3, 3), bool)
     joins.flat[places] = True
     joins[_unfit_ties(net, description, topology)] = False
@@ -81,7 +84,8 @@ def _equipped(net: pandapowerNet, description: Description) -> Flags:
                     equipped[row_of.get(bus, -1), node - 1] = True
     for name, table in filled(net, *BUS_COLUMNS.keys() - {"line", "switch"}):
         vague = [
-            not (read := _element(description, name, id_)) or not read.terminals()
+            not (read := _element(description, name, id_))
+            or (read.kind not in ("load", "transformer") and not read.terminals())
             for id_ in table.index.tolist()
         ]
         for column in BUS_COLUMNS[name]:
@@ -96,18 +100,23 @@ def _element(description: Description, table: str, id_: int) -> Element | None:
     return description.elements[names[id_]] if 0 <= id_ < len(names) else None
 
 
-def _pairs(element: Element, tail: str, head: str) -> list[tuple[int, int]]:
-    """Return the conductors that an element joins, from the bus `tail` to the bus `head`."""
-    terminals = element.terminals()
-    if not {tail, head} <= {bus for bus, _ in terminals}:
+def _pairs(element: Element, tail: str, head: str) -> list[int]:
+    """Return the conductors that an element joins: 3 times that at `tail`, plus that at `head`."""
+    terminals, near, far = element.terminals(), list[int](), list[int]()
+    for bus, nodes in terminals:
+        if bus == tail:
+            near += nodes
+        elif bus == head:
+            far += nodes
+    if not near or not far:
         return _ALL
-    first = terminals[0][0]
-    other = head if first == tail else tail
-    near, far = (
-        [n for bus, nodes in terminals if bus == at for n in nodes] for at in (first, other)
-    )
-    if element.kind == "transformer":
+    return _joined((*near,), (*far,), element.kind == "transformer", terminals[0][0] == tail)
+
+
+@cache
+def _joined(near: Sequence[int], far: Sequence[int], is_wound: bool, near_first: bool) -> list[int]:
+    if is_wound:
         near, far = ([n for n in dict.fromkeys(nodes) if 1 <= n <= 3] for nodes in (near, far))
-        near = near * len(far) if len(near) == 1 else near
-    pairs = [(a - 1, b - 1) for a, b in zip(near, far, strict=False) if 0 < a < 4 and 0 < b < 4]
-    return pairs if first == tail else [(b, a) for a, b in pairs]
+        near = near * len(far) if near_first and len(near) == 1 else near
+        far = far * len(near) if not near_first and len(far) == 1 else far
+    return [3 * a + b - 4 for a, b in zip(near, far, strict=False) if 0 < a < 4 and 0 < b < 4]

@@ -62,8 +62,9 @@ def snapshot(net: pandapowerNet) -> dict[str, dict[str, Any]]:
     for table in _FIXED:
         record[table] = {"count": len(net[table])}
         for column in (*_APPLIED[table], *_FIXED[table]):
-            values = _numbers(net[table], column).tolist()
-            record[table][column] = values[0] if len(set(values)) == 1 else values
+            values = _numbers(net[table], column)
+            alike = len(values) and (values == values[0]).all()
+            record[table][column] = (values[0] if alike else values).tolist()
     return record
 
 

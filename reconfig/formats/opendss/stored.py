@@ -8,6 +8,7 @@ write or load anything.
 import gc
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
@@ -46,7 +47,6 @@ BARRED = re.compile(
 _KEY = re.compile(r"[\w%-]+")
 _NAME = re.compile(r'[^"=@\x00-\x1f][^"=\x00-\x1f]*')
 _VALUE = re.compile(r'(?!.*[\s,\'(\[{]@)(?!@)[^"=\x00-\x1f]*')
-_VALUE_CHARACTERS = re.compile(r'[^"=\x00-\x1f]*')
 _BUS_KEYS = {"bus", "bus1", "bus2"}
 _ENDS = {"line": 2, "vsource": 2, "load": 1}
 _MOST = {"phases": 100, "windings": 100, "numsteps": 1000, "npts": 10**6}
@@ -103,8 +103,13 @@ class Element(NamedTuple):
 
     def terminals(self) -> list[Terminal]:
         """Return the buses. Those of a shunt are as the script has them, maybe without nodes."""
-        specs = [value.partition(".") for key, value in self.properties if key in _BUS_KEYS]
-        return [(bus.lower(), _nodes(nodes)) for bus, _, nodes in specs]
+        return [_terminal(value) for key, value in self.properties if key in _BUS_KEYS]
+
+
+@lru_cache(maxsize=2**16)
+def _terminal(spec: str) -> Terminal:
+    bus, _, nodes = spec.partition(".")
+    return bus.lower(), _nodes(nodes)
 
 
 @cache
@@ -210,16 +215,15 @@ def _parsed(text: str) -> Description:
 def check_plain(description: Description) -> None:
     """Refuse whatever is not a plain name or value."""
     elements = description.elements.values()
-    pairs = set(chain.from_iterable(element.properties for element in elements))
-    values = {value for _, value in pairs}
-    values.update(description.options.values())
+    texts = list(chain.from_iterable(chain.from_iterable(e.properties for e in elements)))
+    values = [*texts[1::2], *description.options.values()]
     names = [*description.rows["bus"], *(element.name for element in elements)]
     odd = [key for key in description.options if key not in OPTIONS]
     odd += {element.kind for element in elements} - {*KINDS}
-    odd += filterfalse(_KEY.fullmatch, {key for key, _ in pairs})
-    odd += filterfalse(_NAME.fullmatch, names)
-    if "@" in (together := " ".join(values)) or not _VALUE_CHARACTERS.fullmatch(together):
-        odd += filterfalse(_VALUE.fullmatch, values)
+    odd += filterfalse(_KEY.fullmatch, set(texts[::2]))
+    together = "".join(names + values)
+    if "" in names or not together.isprintable() or any(mark in together for mark in '"=@'):
+        odd += [*filterfalse(_NAME.fullmatch, names), *filterfalse(_VALUE.fullmatch, values)]
     if description.options.get("mode", "snap").lower() not in STEADY_MODES:
         odd.append(description.options["mode"])
     if odd:
@@ -272,15 +276,16 @@ def _refusal(what: str) -> InputError:
 
 
 def assignments(properties: tuple[tuple[str, str], ...]) -> str:
-    return " ".join(f'{key}="{value}"' for key, value in properties)
+    return '" '.join(map('="'.join, properties)) + '"' if properties else ""
 
 
+@collecting_later()
 def build(dss: Engine, description: Description) -> None:
     """Make the described circuit the engine's, with every line closed and nothing solved."""
     try:
         frequency_hz = float(description.frequency_hz)
         dss.Text.Commands(["Clear", f"Set DefaultBaseFrequency={frequency_hz}", "New Circuit.c"])
-        _check_properties(dss, description)
+        _check_properties(description)
         dss.Text.Commands(list(_commands(description, set(dss.LoadShape.AllNames()))))
     except engine_error() as error:
         raise InputError(
@@ -290,16 +295,19 @@ def build(dss: Engine, description: Description) -> None:
         raise _damaged(f"it has no bus {min(strange)}")
 
 
-def _check_properties(dss: Engine, description: Description) -> None:
+def _check_properties(description: Description) -> None:
     """The engine completes a shortened name, so only its own full names are safe."""
-    used = {(e.kind, key) for e in description.elements.values() for key, _ in e.properties}
-    for kind, key in used:
-        if BARRED.fullmatch(key) or key not in _property_names(kind):
-            raise _refusal(f"{kind} {key}")
+    used: dict[str, dict[str, str]] = defaultdict(dict)
+    for element in description.elements.values():
+        used[element.kind].update(element.properties)
+    for kind, keys in used.items():
+        for key in keys:
+            if BARRED.fullmatch(key) or key not in property_names(kind):
+                raise _refusal(f"{kind} {key}")
 
 
 @lru_cache
-def _property_names(kind: str) -> frozenset[str]:
+def property_names(kind: str) -> frozenset[str]:
     with borrowed() as dss:
         dss.Text.Command("New Circuit.c")
         with suppress(engine_error()):  # a control complains that it has nothing to control

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from reconfig.errors import InputError
 from reconfig.formats.opendss import stored
 from reconfig.formats.opendss.capture.saved import Captured
 from reconfig.formats.opendss.capture.transformers import nameplate
@@ -26,14 +27,21 @@ _RESTATED = {
     "generator": ("kw", "kvar", "maxkvar", "minkvar", "kva"),
     "storage": ("kwhstored", "state"),
     "autotrans": ("taps",),
+    "capacitor": ("kvar",),
+    "reactor": ("r",),
 }
+_SAID_OTHERWISE = {"cuf", "cmatrix", "rmatrix", "z1"}  # which the above would undo
+# A source's impedance is said in one of these ways. What it leaves out comes from an earlier one.
+_IMPEDANCES = (("mvasc3", "mvasc1"), ("isc3", "isc1"), ("r1", "x1", "r0", "x0", "z2"))
+_SET_POINT = ("pu", "angle", "basekv")
 _ASKED = {
-    **dict.fromkeys((*stored.SOURCES, *stored.GENERATION, "reactor", "fault"), ()),
+    **dict.fromkeys((*stored.SOURCES, *stored.GENERATION, "fault"), ()),
     **_RESTATED,
-    "vsource": ("pu", "angle", "basekv"),
+    "vsource": sum(_IMPEDANCES, _SET_POINT),
     "capacitor": ("states", "kvar", "kv"),
     "autotrans": ("%noloadloss", "%imag", "normhkva", "xscarray", "kvs", "taps", "kvas", "%rs"),
 }
+_NOT_A_NUMBER = "----"
 _SOLVED = ("name", "buses", "opened", "CktElement.NumPhases")
 
 
@@ -58,7 +66,9 @@ def equipment(
             element = _plain(saved[f"{kind}.{name}"], () if timed else _SHAPES)
             facts = {"buses": buses, "phases": phases}
             value = {k: text.strip("[], ") for k, text in zip(_ASKED[kind], values, strict=True)}
-            element = element.having(**{key: value[key] for key in _RESTATED.get(kind, ())})
+            if _SAID_OTHERWISE.isdisjoint(dict(element.properties)):
+                keys = (key for key in _RESTATED.get(kind, ()) if value[key] != _NOT_A_NUMBER)
+                element = element.having(**{key: value[key] for key in keys})
             solved = np.frombuffer(solution, complex)
             yield _as_solved(element._replace(opened=opened), facts, value, solved)
     for element in saved.values():
@@ -69,6 +79,8 @@ def equipment(
 
 
 def _plain(element: Element, dropped: tuple[str, ...]) -> Element:
+    if element.get("dynamiceq"):  # the variables of its equations pass for properties
+        dropped += tuple(dict(element.properties).keys() - stored.property_names(element.kind))
     kept = (
         p for p in element.properties if not stored.BARRED.fullmatch(p[0]) and p[0] not in dropped
     )
@@ -80,12 +92,16 @@ def _as_solved(
 ) -> Captured:
     buses = facts["buses"]
     if element.kind == "vsource":
-        facts |= {key: float(text) for key, text in value.items()}
-        element = element.having(bus1=buses[0], bus2=buses[1])
+        facts |= {key: float(value[key]) for key in _SET_POINT}
+        given = {"r1" if key in ("z0", "z1") else key for key, _ in element.properties}
+        way = next((keys for keys in _IMPEDANCES if given.intersection(keys)), ())
+        element = element.having(**{key: value[key] for key in way}, bus1=buses[0], bus2=buses[1])
     elif element.kind == "autotrans":
         facts |= {key: numbers(value[f"{key}s"]) for key in ("kv", "tap", "kva", "%r")}
         facts |= nameplate(value) | {"shift": 0.0}
     elif element.kind in stored.BRANCHES:
+        if not np.isfinite(solution).all():
+            raise InputError(f"{element.full_name} has no finite admittance. Correct its ratings.")
         facts["admittance"] = square(solution)
         if element.kind == "capacitor":
             states = numbers(value["states"])

@@ -32,10 +32,8 @@ def close_lines(dss: ChildEngine, opened: Opened, frequency_hz: float) -> Rows:
     renewal = [f"Set Frequency={frequency_hz + 1}", f"Set Frequency={frequency_hz}"]
     dss.ask("run", [form.format(name) for name in opened for form in forms] + renewal)
     built = dss.ask("call", "Solution.BuildYMatrix", 2, True)
-    settings = ("Length", "Units", "IsSwitch", "NormAmps", "EmergAmps", "Geometry", "Spacing")
-    rows = dss.each(
-        "Lines", "name", "buses", "CktElement.Yprim", *(f"Lines.{s}" for s in settings), "?ratings"
-    )
+    settings = ("Lines.Length", "Lines.Units", "Lines.IsSwitch", "ratings")
+    rows = dss.each("Lines", "name", "buses", "CktElement.Yprim", *settings)
 
     def checked() -> Rows:
         try:
@@ -64,7 +62,7 @@ def lines(answers: Rows, opened: Opened, frequency_hz: float) -> Iterator[Captur
         distinct = list(dict.fromkeys(matrices))
         forms = _restated(*_electrical(distinct, frequency_hz), nodes)
         restated[nodes] = dict(zip(distinct, forms, strict=True))
-    for name, buses, matrix, length, unit, is_switch, *ratings in rows:
+    for name, buses, matrix, length, unit, is_switch, ratings in rows:
         places, nodes, kept = opened.get(name, ()), buses[0].partition(".")[2], None
         form = restated[nodes][matrix]
         if places and (cut := {conductor for _, conductor in places if conductor}):
@@ -94,14 +92,12 @@ def lines(answers: Rows, opened: Opened, frequency_hz: float) -> Iterator[Captur
 
 
 @lru_cache(maxsize=1024)
-def _rating(
-    amps: float, emergency_amps: float, geometry: str, spacing: str, seasons: str
-) -> tuple[float, tuple[str, str]]:
+def _rating(amps: float, emergency_amps: float, seasons: str) -> tuple[float, tuple[str, str]]:
     """Return the stated normal rating, else the lowest other one, else 0; and its property.
 
-    Wires have no rating by default, and a stated 400 A has been made a trace larger.
+    A stated 400 A has been made a trace larger than the default.
     """
-    if amps == _USUAL_AMPS and not geometry and not spacing:
+    if emergency_amps or seasons:
         stated = {*numbers(seasons)} - {_USUAL_AMPS} | {emergency_amps} - {_USUAL_EMERGENCY_AMPS}
         amps = min((other for other in stated if other > 0), default=0.0)
     amps = max(round(amps, 6), 0.0)

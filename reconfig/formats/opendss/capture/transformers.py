@@ -9,7 +9,7 @@ from reconfig.formats.opendss.engine import numbers
 from reconfig.formats.opendss.script.process import ChildEngine, Rows
 from reconfig.formats.opendss.stored import Element
 
-_WINDING_KEYS = ("rneut", "xneut", "maxtap", "mintap", "numtaps")
+_WINDING_DEFAULTS = {"rneut": -1, "xneut": 0, "maxtap": 1.1, "mintap": 0.9, "numtaps": 32}
 _TRANSFORMER_KEYS = ("xscarray", "%noloadloss", "%imag", "ppm_antifloat", "leadlag", "normhkva")
 
 
@@ -37,9 +37,14 @@ def _design(windings: tuple[tuple[float, ...], ...], resistances: str, *values: 
     delta, kv, kva, tap, *rest = zip(*windings, strict=True)
     columns: dict[str, Any] = {"conn": ["delta" if is_delta else "wye" for is_delta in delta]}
     columns |= {"kv": kv, "kva": kva, "tap": tap, "%r": numbers(resistances)}
-    columns |= zip(_WINDING_KEYS, rest, strict=True)
+    columns |= zip(_WINDING_DEFAULTS, rest, strict=True)
     by_winding = [
-        [(key, str(column[k])) for key, column in columns.items()] for k in range(len(kv))
+        [
+            (key, str(column[k]))
+            for key, column in columns.items()
+            if column[k] != _WINDING_DEFAULTS.get(key)
+        ]
+        for k in range(len(kv))
     ]
     facts = columns | nameplate(whole)
     facts["shift"] = 30.0 if whole["leadlag"].lower() in ("lag", "ansi") else -30.0

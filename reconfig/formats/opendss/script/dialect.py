@@ -20,7 +20,8 @@ _SKIPPED = {
 _SKIPPED_OPTIONS = {
     *("datapath", "casename", "demandinterval", "diverbose", "overloadreport", "tracecontrol"),
     *("voltexceptionreport", "log", "recorder", "querylog", "editor", "showexport", "showreports"),
-    *("registryupdate", "dssvisualizationtool", "parallel", "cpu"),
+    *("registryupdate", "dssvisualizationtool", "parallel", "cpu", "adiakoptics", "coverage"),
+    *("linkbranches", "usemylinkbranches", "num_subcircuits"),
 }
 _INVERTER_NAMES = {"kvarlimit": "kvarMax", "kvarlimitneg": "kvarMaxAbs"}
 _RENAMED = {

@@ -32,7 +32,9 @@ class Worker:
         os.write(progress, bytes(4))
         self._progress = memoryview(mmap.mmap(progress, 4)).cast("i")  # it outlives a crash
         self._of_winding = [self._function(f"Transformers.{name}") for name in _WINDING]
+        self._endings: dict[object, list[str]] = {}
         self._bus_names = self._function("CktElement.BusNames")
+        self._seasons = self._getter("?ratings")
         self._nodes = self._function("CktElement.NodeOrder")
 
     def complaint(self) -> tuple[int, str]:
@@ -66,7 +68,10 @@ class Worker:
         ]
 
     def each(self, over: str | list[str], *questions: str) -> list[list[Any]]:
-        getters, rows = list(map(self._getter, questions)), []
+        getters, rows = (
+            [self._getter(question, isinstance(over, str)) for question in questions],
+            [],
+        )
         for _ in self._visit(over):
             rows.append([get() for get in getters])
             if self.error[0]:
@@ -92,15 +97,19 @@ class Worker:
                     yield found
                 found = following()
 
-    def _getter(self, question: str) -> Callable[[], Any]:
+    def _getter(self, question: str, by_index: bool = True) -> Callable[[], Any]:
         if "." in question:
             return self._function(question)
         if not question.startswith("?"):
             return getattr(self, question)
-        lib, key = self.lib, question[1:].encode()
+        lib, key, index = self.lib, question[1:].encode(), -1
 
         def value() -> str:
-            lib.DSSProperty_Set_Name(key)
+            nonlocal index
+            if index < 0 and by_index:  # the engine finds a property much sooner so
+                names = self.call("DSSElement.AllPropertyNames")
+                index = [name.lower() for name in names].index(question[1:])
+            lib.DSSProperty_Set_Index(index) if by_index else lib.DSSProperty_Set_Name(key)
             return self._text(lib.DSSProperty_Get_Val())
 
         return value
@@ -128,7 +137,7 @@ class Worker:
         return values
 
     def _text(self, pointer: Any) -> str:
-        return self.ffi.string(pointer).decode(errors="replace") if pointer else ""
+        return self.ffi.string(pointer).decode("utf-8", "replace") if pointer else ""
 
     def name(self) -> str:
         return self._text(self.lib.CktElement_Get_Name()).partition(".")[2].lower()
@@ -136,11 +145,11 @@ class Worker:
     def buses(self) -> list[str]:
         """Spell the active element's buses with the node of each conductor."""
         specs, nodes = self._bus_names(), self._nodes()
-        count = len(nodes) // len(specs)
-        return [
-            spec.partition(".")[0].lower() + ".%d" * count % nodes[at * count : (at + 1) * count]
-            for at, spec in enumerate(specs)
-        ]
+        if not (endings := self._endings.get(key := (len(specs), nodes))):
+            count = len(nodes) // len(specs)
+            endings = [".%d" * count % nodes[at : at + count] for at in range(0, len(nodes), count)]
+            self._endings[key] = endings
+        return [spec.partition(".")[0].lower() + endings[at] for at, spec in enumerate(specs)]
 
     def opened(self) -> tuple[tuple[int, int], ...]:
         """List the open terminals and conductors; conductor 0 is all."""
@@ -151,6 +160,19 @@ class Worker:
                 some = [(terminal, k) for k in phases if lib.CktElement_IsOpen(terminal, k)]
                 opened += [(terminal, 0)] if len(some) == len(phases) else some
         return tuple(opened)
+
+    def ratings(self) -> tuple[float, float, str]:
+        """Return a line's normal rating and, if that may be the default, its others."""
+        lib = self.lib
+        amps = lib.Lines_Get_NormAmps()
+        # Wires have no rating by default.
+        if (
+            amps != 400
+            or self._text(lib.Lines_Get_Geometry())
+            or self._text(lib.Lines_Get_Spacing())
+        ):
+            return amps, 0.0, ""
+        return amps, lib.Lines_Get_EmergAmps(), self._seasons()
 
     def windings(self) -> tuple[tuple[float, ...], ...]:
         windings = []
