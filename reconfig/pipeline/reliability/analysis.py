@@ -66,7 +66,7 @@ class Analysis:
         self._protection.busbars |= case.gear.busbars
         self._assumed = assumed
         self._stages: dict[bytes, tuple[Prepared, Isolator]] = {}  # by what is too slow
-        self._known: dict[tuple[bytes, frozenset[Change]], Flags] = {}
+        self._known: dict[tuple[bytes, frozenset[Change], frozenset[int]], Flags] = {}
         self.effort = 0.0  # of the restorations so far
 
     def retimed(self, net: pandapowerNet) -> "Analysis":
@@ -138,6 +138,8 @@ class Analysis:
         key = (
             b"" if stage_h is None else self._too_slow(stage_h).tobytes(),
             frozenset(isolated.changes),
+            # A fault on a line and one beyond it open the same line, but hold different ties.
+            frozenset(() if stage_h is None else isolated.lines),
         )
         if key not in self._known:
             if len(self._known) * len(self.load_mw) > _MOST_REMEMBERED:
