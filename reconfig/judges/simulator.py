@@ -81,6 +81,14 @@ class Simulator(ABC):
     def choose(self, balanced: Choice, topology: Topology, model: str) -> Choice:
         """Return the judge to take in place of the `balanced` power flow on the tables."""
 
+    @abstractmethod
+    def one_phase_loads(self) -> pd.DataFrame:
+        """List the loads between one phase and the neutral: element, id, name, bus, from_phase."""
+
+    @abstractmethod
+    def move_loads(self, moves: pd.DataFrame) -> None:
+        """Put some `one_phase_loads` on their `to_phase`. This changes `net`."""
+
     def has_phases(self) -> bool:
         return True
 

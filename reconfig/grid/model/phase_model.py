@@ -53,6 +53,7 @@ class PhaseNetwork(NamedTuple):
 
     node: Ints
     phase: Ints  # or -1, as in `Phases`
+    label: Ints  # its number at its own bus, where 1 to 3 are phases
     needed: Flags
     voltage: Phasors
     injected: Phasors

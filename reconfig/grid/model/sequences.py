@@ -42,6 +42,7 @@ def phase_network(net: pandapowerNet, model: Model, between_pu: Floats) -> Phase
     return PhaseNetwork(
         np.repeat(np.arange(count), 3),
         np.tile(np.arange(3), count),
+        np.tile(np.arange(1, 4), count),
         np.ones(3 * count, bool),
         np.outer(model.task.loads.guess, _TO_PHASES[1]).ravel(),
         np.outer(stiff * circuit.setpoint, _TO_PHASES[1]).ravel(),

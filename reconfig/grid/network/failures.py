@@ -15,7 +15,7 @@ FAILING_TABLES = ("line", "trafo", "trafo3w")
 _RATES = dict.fromkeys(FAILING_TABLES, "failure_rate_per_year") | {
     "line": "failure_rate_per_km_year"
 }
-_MOST_STAGES = 4
+MOST_STAGES = 4
 
 
 @dataclass(frozen=True)
@@ -103,8 +103,8 @@ def read_failure_data(
     }
     every = np.concatenate([times[name][rows] for name, rows in used.items()])
     stages = np.unique(every) if len(every) else np.array([assumed.switching_h], float)
-    if len(stages) > _MOST_STAGES:
-        shares = np.arange(1, _MOST_STAGES + 1) / _MOST_STAGES
+    if len(stages) > MOST_STAGES:
+        shares = np.arange(1, MOST_STAGES + 1) / MOST_STAGES
         stages = np.unique(np.quantile(every, shares, method="higher"))
         notes.append(f"Switching times are rounded up to {', '.join(f'{h:g}' for h in stages)} h.")
     times = {

@@ -178,6 +178,7 @@ def phase_network(
     return PhaseNetwork(
         converted.bus_node[layout.bus],
         np.where(phase == DEAD, DEAD, phase % 3),
+        layout.label,
         is_phase & needed[place],
         matrices.volts / layout.base_volts,
         matrices.injected_amps * layout.base_volts / base_va,

@@ -8,7 +8,7 @@ from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags
 from reconfig.errors import InputError
-from reconfig.formats.opendss import plan, stored
+from reconfig.formats.opendss import edits, plan, stored
 from reconfig.formats.opendss.capture.buses import SECONDARY_KV
 from reconfig.formats.opendss.conductors import read_wiring
 from reconfig.formats.opendss.shapes import KEYS, shapes_of
@@ -86,6 +86,21 @@ class OpenDSS(Simulator):
         """Only a circuit that an earlier version stored has no switches for them."""
         lacking = "protection" not in self.net.switch
         return self.elements("line").isin(stored.description_of(self.net).protected) & lacking
+
+    def one_phase_loads(self) -> pd.DataFrame:
+        elements, moved = stored.description_of(self.net).elements, edits.chosen_phases(self.net)
+        rows = [
+            ("load", id_, f"Load.{load.name}", bus, moved.get(id_, phase))
+            for (id_, bus), name in zip(
+                self.net.load["bus"].items(), self.elements("load"), strict=True
+            )
+            if (load := elements.get(name)) and (phase := edits.movable_phase(load))
+        ]
+        return pd.DataFrame(rows, columns=["element", "id", "name", "bus", "from_phase"])
+
+    def move_loads(self, moves: pd.DataFrame) -> None:
+        for move in moves.itertuples():
+            self.net.load.loc[move.id, "phase"] = move.to_phase
 
     def files(self) -> dict[str, str]:
         return {"plan.dss": plan.plan_script(self.net)}

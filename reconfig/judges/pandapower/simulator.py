@@ -3,12 +3,15 @@
 from collections.abc import Collection
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.errors import InputError
 from reconfig.grid.controls import devices
 from reconfig.grid.controls.controllers import with_controllers
 from reconfig.grid.controls.devices import Control
+from reconfig.grid.network.limits import names
 from reconfig.grid.network.topology import Topology
 from reconfig.judges.pandapower import three_phase
 from reconfig.judges.pandapower.balanced import BalancedJudge
@@ -18,6 +21,7 @@ _NOTHING_TO_RUN = (
     "The network has no controller in service, so taps and shunts stay as they are. "
     'controls="optimise" chooses their positions.'
 )
+_POWERS = np.array([[f"p_{phase}_mw", f"q_{phase}_mvar"] for phase in "abc"])
 
 
 class Pandapower(Simulator):
@@ -28,6 +32,26 @@ class Pandapower(Simulator):
 
     def has_phases(self) -> bool:
         return bool(three_phase.asymmetric_elements(self.net))
+
+    def one_phase_loads(self) -> pd.DataFrame:
+        loads = self.net.asymmetric_load
+        used = np.nan_to_num(loads[_POWERS.ravel()].to_numpy(float)).reshape(-1, 3, 2).any(axis=2)
+        rows = np.flatnonzero((used.sum(axis=1) == 1) & (loads["type"] != "delta"))
+        return pd.DataFrame(
+            {
+                "element": "asymmetric_load",
+                "id": loads.index[rows],
+                "name": names(self.net, "asymmetric_load", rows),
+                "bus": loads["bus"].to_numpy(np.int64)[rows],
+                "from_phase": 1 + used[rows].argmax(axis=1),
+            }
+        )
+
+    def move_loads(self, moves: pd.DataFrame) -> None:
+        loads = self.net.asymmetric_load
+        for move in moves.itertuples():
+            pair = _POWERS[[move.from_phase - 1, move.to_phase - 1]]
+            loads.loc[move.id, pair.ravel()] = loads.loc[move.id, pair[::-1].ravel()].to_numpy()
 
     def choose(self, balanced: Choice, topology: Topology, model: str) -> Choice:
         net, asymmetric = self.net, three_phase.asymmetric_elements(self.net)
