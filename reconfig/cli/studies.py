@@ -1,8 +1,10 @@
 """A command for each row of the catalogue of studies."""
 
+from contextlib import suppress
 from importlib import import_module
 from inspect import Parameter, Signature
 from pathlib import Path
+from types import UnionType
 from typing import TYPE_CHECKING, Annotated, Any, get_origin
 
 import typer
@@ -31,6 +33,7 @@ from reconfig.studies.catalogue import STUDIES
 if TYPE_CHECKING:
     from reconfig.report.answer import Answer
 
+_AS_TEXT: dict[Any, Any] = {list: list[str], UnionType: str}
 _ROWS_SHOWN = 30
 _ASCII = str.maketrans("\N{EN DASH}\N{MINUS SIGN}", "--")
 
@@ -58,6 +61,11 @@ def study_command(name: str) -> Command:
                 for file, text in (files := shown.files()).items():
                     write_atomically(out / file, text)
         _print_answer(shown.answer)
+        if shown.plan:
+            from reconfig.cli.summary import print_summary
+
+            console().print()
+            print_summary(shown.plan)
         if out:
             print_written(", ".join(files), out)
         raise typer.Exit(BAD_INPUT if shown.failed else 0 if shown.feasible else LIMITS_NOT_MET)
@@ -66,9 +74,12 @@ def study_command(name: str) -> Command:
     parameters = [Parameter("case", Parameter.POSITIONAL_OR_KEYWORD, annotation=CaseArgument)]
     for flag, (kind, metavar, text) in flags.items():
         option = typer.Option(help=text, metavar=metavar, show_default=False)
-        typed: Any = list[str] if get_origin(kind) else kind
+        typed: Any = _AS_TEXT.get(get_origin(kind), kind)
         annotation = Annotated[typed | None, option]
-        parameters += [Parameter(flag, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)]
+        default = Parameter.empty if flag in study.required else None
+        parameters += [
+            Parameter(flag, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+        ]
     command.__name__, command.__doc__ = name, study.purpose
     command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     return with_shared_flags(without=study.barred)(command)
@@ -77,6 +88,9 @@ def study_command(name: str) -> Command:
 def _parsed(flag: str, kind: Any, value: Any) -> Any:
     if kind == list[int]:
         return parse_ids(flag, value)
+    if kind == float | str:
+        with suppress(ValueError):
+            return float(value)
     return parse_elements(value) if kind == list[str] else value
 
 

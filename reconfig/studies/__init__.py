@@ -10,8 +10,27 @@ if TYPE_CHECKING:
     from reconfig.studies.budgets import Tradeoff, tradeoff
     from reconfig.studies.contingencies import outages
     from reconfig.studies.interruptions import Reliability, reliability
+    from reconfig.studies.planning.automation import Automation, automation
+    from reconfig.studies.planning.hosting import Hosting, hosting
+    from reconfig.studies.planning.rephasing import Rephasing, rephasing
+    from reconfig.studies.planning.siting import Siting, siting
 
-__all__ = ["Reliability", "Tradeoff", "batch", "outages", "reliability", "tradeoff"]
+__all__ = [
+    "Automation",
+    "Hosting",
+    "Reliability",
+    "Rephasing",
+    "Siting",
+    "Tradeoff",
+    "automation",
+    "batch",
+    "hosting",
+    "outages",
+    "reliability",
+    "rephasing",
+    "siting",
+    "tradeoff",
+]
 
 
 def __getattr__(name: str) -> Any:

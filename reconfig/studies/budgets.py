@@ -11,8 +11,7 @@ from pandapower import pandapowerNet
 from reconfig.errors import InputError
 from reconfig.pipeline.prepare.prepared import TooFewOperations
 from reconfig.radial.circuit import State
-from reconfig.report.answer import Answer, Section, table_of
-from reconfig.report.columns import figures, texts
+from reconfig.report.studies import tradeoff_answer
 from reconfig.result import Result
 from reconfig.studies.frame.files import Presentation, plan_files
 from reconfig.studies.frame.request import Progress, Request
@@ -104,18 +103,11 @@ def tradeoff(
 
 def present(study: Tradeoff, net: pandapowerNet, options: dict[str, Any]) -> Presentation:
     curve, plans, best = study
-    table = table_of(
-        figures("At most", curve.index, 0),
-        figures("Operations", curve["operations"], 0),
-        figures("Losses, kW", curve["loss_kw"], 3),
-        figures("Saved, kW", curve["saving_kw"], 3),
-        figures("Saved, %", curve["saving_percent"], 1),
-        texts("Limits", np.where(curve["feasible"], "met", "not met")),
-    )
     steps = pd.concat({b: plan.switching for b, plan in plans.items()}, names=["max_switching"])
     tables = {"tradeoff.csv": csv_text(curve), "plans.csv": csv_text(steps)}
-    answer = Answer("Trade-off", "", sections=[Section("curve", "", table=table)])
-    return Presentation(answer, lambda: tables | plan_files(best, tradeoff=curve), best.feasible)
+    return Presentation(
+        tradeoff_answer(curve), lambda: tables | plan_files(best, tradeoff=curve), best.feasible
+    )
 
 
 def _usual_budgets(most: int) -> set[int]:

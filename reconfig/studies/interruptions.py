@@ -13,9 +13,11 @@ from reconfig.grid.network.failures import Assumptions
 from reconfig.grid.network.limits import names
 from reconfig.grid.network.tables import bus_positions, flags
 from reconfig.pipeline.reliability.analysis import Analysis
-from reconfig.report.answer import Answer, Section, table_of
-from reconfig.report.columns import figures, texts
-from reconfig.studies.frame.files import Presentation, versioned_json
+from reconfig.report.answer import Answer, Section, Shading, table_of
+from reconfig.report.columns import elements, figures
+from reconfig.report.names import Names
+from reconfig.report.summary import Card
+from reconfig.studies.frame.files import Presentation, as_found_report, versioned_json
 from reconfig.studies.frame.request import Progress, Request
 from reconfig.text import csv_text
 
@@ -148,13 +150,12 @@ def present(study: Reliability, net: pandapowerNet, options: dict[str, Any]) -> 
     indices, worst = {key: getattr(study, key) for key in headings}, study.by_failure.head(_SHOWN)
     overall = table_of(*(figures(headings[key], [indices[key]], 4) for key in headings))
     failures = table_of(
-        texts("Element", (f"{table} {id_}" for table, id_ in worst.index)),
-        texts("Name", worst["name"]),
+        *elements(worst.reset_index(), Names(net)),
         figures("Failures", worst["failures"], 4),
         *(figures(headings[key], worst[key], 4) for key in headings if key in worst),
     )
     sections = [
-        Section("indices", "", table=overall),
+        Section("indices", "The indices", table=overall),
         Section("failures", "The failures that cost most", table=failures),
     ]
     files = {
@@ -162,5 +163,13 @@ def present(study: Reliability, net: pandapowerNet, options: dict[str, Any]) -> 
         "loads.csv": csv_text(study.by_load),
         "failures.csv": csv_text(study.by_failure),
     }
-    answer = Answer("Reliability", f"{net.name}: in a year", sections=sections, notes=study.notes)
-    return Presentation(answer, files.copy)
+    lead = (
+        f"In a year, the average customer has {study.saifi:.3g} interruptions and "
+        f"{study.saidi_h:.3g} h without supply."
+    )
+    if len(worst):
+        lead += f" Failures of {Names(net).phrase(*worst.index[0])} cost most."
+    cards = [Card(headings[key], f"{indices[key]:.4g}", "in a year") for key in headings]
+    shading = Shading(study.by_load.groupby("bus")["outage_h"].max(), "Hours without supply a year")
+    answer = Answer("Reliability", lead, cards, sections, study.notes, shading=shading)
+    return Presentation(answer, lambda: files | as_found_report(net, options, answer))

@@ -1,12 +1,13 @@
 """One call of a study: its network and checked options, and how it solves, shares and reports."""
 
 import copy
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
 from pandapower import pandapowerNet
 
+from reconfig.errors import InputError
 from reconfig.formats.profiles import resolved
 from reconfig.options import study_options
 from reconfig.pipeline.steps import run
@@ -34,6 +35,8 @@ class Request:
         scheduler: Any = None,
     ) -> None:
         check_jobs(jobs)
+        if "profiles" in STUDIES[study].barred and options.get("profiles") is not None:
+            raise InputError(f"{study} sets the loads itself, so it takes no profiles. Drop them.")
         self.options, profiles = study_options(study, options, STUDIES[study].barred)
         self.profiles = resolved(profiles, net)
         self.net, self._jobs, self._scheduler = net, jobs, scheduler
@@ -58,12 +61,13 @@ class Request:
         work: Callable[[Worker, list[Item]], Value],
         items: list[Item],
         noun: str,
-    ) -> Iterator[tuple[slice, Value | Exception]]:
+        largest: int | None = None,
+    ) -> Generator[tuple[slice, Value | Exception], None, None]:
         """Yield each share of `items` as it finishes, with its value or the exception it cost.
 
         One job uses the `prepared` worker itself. Other processes each prepare theirs once.
         """
-        size, done = 1 + len(items) // _SHARES, 0
+        size, done = min(1 + len(items) // _SHARES, largest or len(items) or 1), 0
         shares = [slice(first, first + size) for first in range(0, len(items), size)]
         light = copy.copy(self.net)
         light.pop("profiles", None)  # most of the size of a SimBench network

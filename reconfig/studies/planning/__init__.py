@@ -1,0 +1,1 @@
+"""A few choices beside the switches: one search, and four studies that use it."""
