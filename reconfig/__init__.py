@@ -10,15 +10,16 @@ from reconfig.errors import InputError
 
 if TYPE_CHECKING:
     from reconfig.formats import load
-    from reconfig.pipeline import solve, split
+    from reconfig.pipeline import check, solve, split
     from reconfig.result import Result
 
-__version__ = "0.2.0"
-__all__ = ["InputError", "Result", "load", "solve", "split"]
+__version__ = "0.3.0"
+__all__ = ["InputError", "Result", "check", "load", "solve", "split"]
 
 _SUBPACKAGES = ("formats", "report", "studies", "transport")
 _HOMES = {
     "Result": "reconfig.result",
+    "check": "reconfig.pipeline",
     "load": "reconfig.formats",
     "solve": "reconfig.pipeline",
     "split": "reconfig.pipeline",

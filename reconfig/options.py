@@ -43,7 +43,7 @@ def _number(unit: str, example: float, least: float = 1e-6, most: float = math.i
         is_number = isinstance(value, Real) and not _is_flag(value) and math.isfinite(value)
         return float(value) if is_number and least <= value <= most else None
 
-    span = f"from {least:g} to {most:g}" if most < math.inf else "above 0"
+    span = f"from {least:g} to {most:g}" if most < math.inf else "above 0" if least else "from 0 up"
     return Kind(float, unit, f"a finite number {span}, such as {example}", plain)
 
 
@@ -147,6 +147,19 @@ class SolveOptions:
     faulted_trafos: Any = _row((), _elements("trafo"), "Transformers to isolate.")
     faulted_trafo3ws: Any = _row((), _elements("trafo3w"), "Three-winding transformers to isolate.")
     prove: bool = _row(False, _FLAG, "Bound the losses from below, for the time limit or 60 s.")
+    operation_cost_kw: float = _row(
+        0.0, _number("KW", 2, 0), "What an operation must save to be worth it. Default: 0."
+    )
+    min_fault_ka: float | None = _row(
+        None, _number("KA", 0.5), "Least fault current at any bus. Default: the network's own."
+    )
+    max_fault_ka: float | None = _row(
+        None, _number("KA", 20), "Most fault current at any bus. Default: the network's own."
+    )
+    fault_levels: bool = _row(False, _FLAG, "Give the fault currents, even with no limit on them.")
+    source_mva: float | None = _row(
+        None, _number("MVA", 1000), "Short-circuit power of the external grids that state none."
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -165,6 +178,11 @@ class SolveOptions:
             raise InputError(
                 'method="paper" does not search, so it takes no objective and moves no taps. '
                 'Use method="auto", or drop objective and controls.'
+            )
+        if self.operation_cost_kw and (self.method == "paper" or not self.goal.is_losses):
+            raise InputError(
+                "operation_cost_kw weighs operations against losses in the search. Drop it, or "
+                "drop objective and method."
             )
 
     @classmethod
@@ -196,6 +214,10 @@ class SolveOptions:
 KINDS: dict[str, Kind] = {option.name: option.metadata["kind"] for option in fields(SolveOptions)}
 ID_TABLES = {name: kind.table for name, kind in KINDS.items() if kind.table}
 FAULT_OPTIONS = {name: table for name, table in ID_TABLES.items() if name.startswith("faulted_")}
+NOT_FOR_CHECK = (
+    *("method", "objective", "enforce_limits", "locked_switches", "locked_lines", "max_switching"),
+    *("operation_cost_kw", "prove", "time_limit_s", "seed", "partition_solver"),
+)
 
 
 def study_options(
@@ -205,6 +227,6 @@ def study_options(
     if unknown := sorted(set(keywords) - (set(KINDS) - set(barred)) - {"profiles"}):
         raise InputError(
             f"{study} does not take {listing(unknown)}. It takes the options of solve, "
-            f"except {listing(barred)}."
+            f"except {listing(barred, len(barred))}."
         )
     return SolveOptions.among(keywords), keywords.get("profiles")

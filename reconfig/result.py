@@ -61,6 +61,7 @@ class Result:
         assignment: The substation of each supplied distribution bus.
         substations: The load and the marginal loss price of each substation.
         unsupplied: The buses that a fault leaves dark.
+        fault_levels: The least and most fault current at each bus, if they were asked for.
         stages: The losses of the state in hand after each step, and the seconds it took.
         energy: Losses over the profiles, or None without them.
         notes: What a reader should know about the input and the plan.
@@ -84,6 +85,7 @@ class Result:
     assignment: pd.DataFrame
     substations: pd.DataFrame
     unsupplied: pd.DataFrame
+    fault_levels: pd.DataFrame = field(default_factory=lambda: schema.table("fault_levels", []))
     stages: pd.DataFrame
     energy: Energy | None
     notes: tuple[str, ...]
@@ -153,7 +155,7 @@ class Result:
             if version == 1:
                 stored["controls"] = []
             if version < 3:
-                stored["violations_before"] = []
+                stored["violations_before"] = stored["fault_levels"] = []
                 stored["note_details"] = [{"kind": "general"}] * len(stored["notes"])
             details = zip(stored["notes"], stored["note_details"], strict=True)
             notes = tuple(Note.of(text, **own) for text, own in details)

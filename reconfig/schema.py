@@ -35,6 +35,9 @@ TABLES: dict[str, dict[str, str]] = {
         "warning": "object",
         "unsupplied_mw": "float64",
         "position": "float64",
+        "current_ka": "float64",
+        "max_fault_ka": "float64",
+        "overload_angle_degree": "float64",
     },
     "controls": {
         "control": "int64",
@@ -55,6 +58,14 @@ TABLES: dict[str, dict[str, str]] = {
         "marginal_loss_price": "float64",
     },
     "unsupplied": {"bus": "int64", "name": "object", "load_mw": "float64", "shed": "boolean"},
+    "fault_levels": {
+        "bus": "int64",
+        "name": "object",
+        "min_before_ka": "float64",
+        "min_after_ka": "float64",
+        "max_before_ka": "float64",
+        "max_after_ka": "float64",
+    },
     "stages": {"stage": "object", "loss_kw": "float64", "time_s": "float64"},
 }
 TABLES["violations_before"] = TABLES["violations"]

@@ -9,7 +9,7 @@ from reconfig import __version__
 from reconfig.cli.batch import batch
 from reconfig.cli.cases import cases
 from reconfig.cli.inspect import inspect
-from reconfig.cli.solve import solve
+from reconfig.cli.solve import check, solve
 from reconfig.cli.studies import study_command
 from reconfig.cli.terminal import BAD_INPUT, print_error
 from reconfig.errors import InputError
@@ -22,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,  # Rich's help cuts long flags short in 80 columns
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (solve, inspect, batch, *map(study_command, STUDIES), cases):
+for command in (solve, check, inspect, batch, *map(study_command, STUDIES), cases):
     app.command()(command)
 
 

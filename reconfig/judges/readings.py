@@ -5,11 +5,14 @@ import copy
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from reconfig.arrays import Flags, Floats, Phasors
 from reconfig.grid.network.limits import RATED_TABLES, Figures
+from reconfig.grid.network.protection import switch_ratings_ka
 from reconfig.grid.network.tables import bus_positions, filled, flags, numbers
-from reconfig.grid.network.topology import SIDES
+from reconfig.grid.network.topology import SIDES, SWITCHED_TABLE
 from reconfig.judges.verdict import Verdict
 
 THREE_WIRE = "There is no neutral at {}, so voltage limits hold between the phases."
@@ -115,7 +118,7 @@ def read_verdict(net: pandapowerNet, transmission: Flags) -> Verdict:
         np.add.at(infeed_mw, bus_positions(net, table), p_mw * is_source)
     turn: Phasors = np.exp(1j * np.radians(numbers(net.res_bus, "va_degree")))
     voltage_pu = turn * figures.lowest_pu
-    return Verdict(
+    verdict = Verdict(
         1e3 * losses_mw,
         figures,
         np.isnan(figures.lowest_pu),
@@ -124,3 +127,36 @@ def read_verdict(net: pandapowerNet, transmission: Flags) -> Verdict:
         voltage_pu,
         load_mw=float(np.nansum(results(net, "load", "p_mw"))),
     )
+    return with_switch_loading(verdict, net) if len(switch_ratings_ka(net)) else verdict
+
+
+def with_switch_loading(verdict: Verdict, solved: pandapowerNet) -> Verdict:
+    percent = 100 * switch_currents_ka(solved, verdict.drawn_mva) / switch_ratings_ka(solved)
+    return verdict._replace(figures=verdict.figures.with_shares({"switch": percent}))
+
+
+def switch_currents_ka(net: pandapowerNet, drawn_mva: Phasors | None) -> Floats:
+    switch, current_ka = net.switch, results(net, "switch", "i_ka")
+    kind, at, element = (switch[column].to_numpy() for column in ("et", "bus", "element"))
+    for code, table in SWITCHED_TABLE.items():
+        own = np.flatnonzero(kind == code)
+        rows = net[table].index.get_indexer(element[own])
+        for side in SIDES[table] if len(own) else ():
+            here = net[table][f"{side}_bus"].to_numpy()[rows] == at[own]
+            current_ka[own[here]] = results(net, table, f"i_{side}_ka")[rows[here]]
+    ideal = np.flatnonzero(
+        (kind == "b") & flags(switch, "closed") & ~(numbers(switch, "z_ohm") > 0)
+    )
+    if len(ideal) and drawn_mva is not None:
+        # pandapower fuses their buses. What reaches one and is not used there leaves by a switch.
+        ends = [bus_positions(net, switch, column)[ideal] for column in ("bus", "element")]
+        places = np.tile(np.arange(len(ideal)), 2), np.concatenate(ends)
+        leaving = sparse.csc_array(
+            (np.repeat([1.0, -1.0], len(ideal)), places), (len(ideal), len(net.bus))
+        )
+        used = results(net, "bus", "p_mw") + 1j * results(net, "bus", "q_mvar")
+        matrix = leaving.T @ leaving + 1e-9 * sparse.eye_array(len(net.bus))
+        through = leaving @ spsolve(matrix.tocsc() + 0j, np.nan_to_num(drawn_mva - used))
+        kv = (numbers(net.bus, "vn_kv") * results(net, "bus", "vm_pu"))[ends[0]]
+        current_ka[ideal] = np.abs(through) / 3**0.5 / kv
+    return current_ka

@@ -17,7 +17,7 @@ from reconfig.grid.model.task import Model
 from reconfig.grid.network.phases import Wiring
 from reconfig.grid.network.topology import Topology
 from reconfig.grid.switchgear.operable import Change
-from reconfig.judges.verdict import Judge
+from reconfig.judges.verdict import FaultStudy, Judge
 
 
 @dataclass(frozen=True)
@@ -88,6 +88,10 @@ class Simulator(ABC):
     @abstractmethod
     def move_loads(self, moves: pd.DataFrame) -> None:
         """Put some `one_phase_loads` on their `to_phase`. This changes `net`."""
+
+    @abstractmethod
+    def fault_study(self, choice: Choice, source_mva: float | None) -> FaultStudy:
+        """`source_mva` is the short-circuit power of the sources that state none."""
 
     def has_phases(self) -> bool:
         return True

@@ -6,9 +6,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from pandapower import pandapowerNet
 
-from reconfig.arrays import Flags, Floats, Phasors
+from reconfig.arrays import Flags, Floats, Ints, Phasors
+from reconfig.grid.model.task import Model
 from reconfig.grid.network.limits import Figures
+from reconfig.grid.network.protection import Levels
 from reconfig.grid.switchgear.operable import Change
+from reconfig.radial.circuit import FaultCase
 
 MOST_STEPS = 200
 
@@ -45,3 +48,16 @@ class Judge(Protocol):
 
     def solved(self, changes: Collection[Change]) -> pandapowerNet:
         """Return a copy of the network in that state, with its result tables filled."""
+
+
+class FaultStudy(Protocol):
+    """The simulator's short-circuit calculation."""
+
+    notes: tuple[str, ...]  # on what it assumes
+    is_fitted: bool  # its `cases` are exact only as found
+
+    def cases(self, model: Model, changes: Collection[Change]) -> tuple[FaultCase, FaultCase]:
+        """Return the least and the most for the search, whose `model` is built after `changes`."""
+
+    def levels(self, changes: Collection[Change], estimate: Levels, telling: Ints) -> Levels:
+        """If the `estimate` of a state holds at the `telling` buses, it may serve for the rest."""

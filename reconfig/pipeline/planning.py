@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,8 @@ class Found(NamedTuple):
     notes: list[str]
     advice: Sequence[str] = ()  # on the limits that `plan` does not meet
     all_restored: State | None = None  # the best state that sheds nobody
+    is_given: bool = False  # by the user, so nothing was searched
+    defects: Sequence[dict[str, Any]] = ()  # of such a plan, as rows of its violations
 
 
 class Stages:

@@ -24,6 +24,10 @@ def solve(
     vm_min_pu: float | None = None,
     vm_max_pu: float | None = None,
     max_loading_percent: float | None = None,
+    min_fault_ka: float | None = None,
+    max_fault_ka: float | None = None,
+    fault_levels: bool = False,
+    source_mva: float | None = None,
     enforce_limits: bool = True,
     switchable: str = "auto",
     controls: str | None = None,
@@ -34,6 +38,7 @@ def solve(
     faulted_trafos: Iterable[int | str] = (),
     faulted_trafo3ws: Iterable[int | str] = (),
     max_switching: int | None = None,
+    operation_cost_kw: float = 0.0,
     profiles: Profiles | str | None = None,
     step_minutes: float | None = None,
     price_per_mwh: float | None = None,
@@ -58,6 +63,10 @@ def solve(
         vm_min_pu: Lowest voltage allowed. By default each bus's `min_vm_pu`, else 0.9.
         vm_max_pu: Highest voltage allowed. By default each bus's `max_vm_pu`, else 1.1.
         max_loading_percent: For lines and transformers. By default their own column, else 100.
+        min_fault_ka: Least fault current at any supplied bus. By default its own column, if any.
+        max_fault_ka: Likewise the most. `switch.pickup_ka` and `in_ka` are limits wherever given.
+        fault_levels: Fill `Result.fault_levels` even if no limit asks for it.
+        source_mva: Short-circuit power of the external grids that have no `s_sc_max_mva`.
         enforce_limits: If false, minimise losses alone. Violations are still listed.
         switchable: "switches", "load_break" (no disconnector or fuse), "lines", or "auto":
             switches if the distribution side has any.
@@ -70,6 +79,7 @@ def solve(
         faulted_trafos: Likewise, of two-winding transformers.
         faulted_trafo3ws: Likewise, of three-winding transformers.
         max_switching: Most elements whose state may differ from the input.
+        operation_cost_kw: Minimise the losses plus this much for each operation.
         profiles: `{(element, column): DataFrame}` of absolute values, a row per step, or "own" for
             the network's load shapes. The plan then minimises energy losses and meets the limits
             at every step.

@@ -3,6 +3,7 @@
 A *state* is one `int8` per branch that says which of its ends are open.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -105,6 +106,37 @@ class Circuit(NamedTuple):
     phases: Phases | None = None  # if given, the power flow solves these instead
 
 
+class FaultCase(NamedTuple):
+    """A circuit as a short circuit finds it: with no loads, and its sources as admittances."""
+
+    series: Phasors  # by branch
+    ratio: Floats
+    shunt: Phasors  # by node from here on
+    infeed: Floats  # the current of converters
+    voltage: Floats  # that drives a fault there
+
+
+class Protection(NamedTuple):
+    """What is asked of fault currents.
+
+    A *strain* is the least that a node needs over the least that it gets, or the most that it gets
+    over the most that it may. An array *by strain* has the first for all nodes, then the second.
+    """
+
+    least: FaultCase
+    most: FaultCase
+    base_ka: Floats  # by node
+    min_ka: Floats
+    max_ka: Floats
+    pickup_ka: Floats  # by end; 0 where there is no device
+    ends_zone: Flags  # by branch: it changes the voltage level
+
+
+_NOTHING, _NO_PHASORS = np.empty(0), np.empty(0, np.complex128)
+_NO_CASE = FaultCase(_NO_PHASORS, _NOTHING, _NO_PHASORS, _NOTHING, _NOTHING)
+NO_PROTECTION = Protection(_NO_CASE, _NO_CASE, _NOTHING, _NOTHING, _NOTHING, _NOTHING, _NOTHING > 0)
+
+
 class Limits(NamedTuple):
     """The limits, and the wider bounds beyond which a state that breaks them also does harm.
 
@@ -114,16 +146,43 @@ class Limits(NamedTuple):
     vm_min: Floats  # by node
     vm_max: Floats
     current_max: Floats  # by end
+    strain_max: Floats  # by strain; empty if fault currents have no limits
     vm_floor: Floats
     vm_ceiling: Floats
     current_ceiling: Floats
+    strain_ceiling: Floats
     node_weight: Floats  # the losses that a unit of excess is worth
     end_weight: Floats
+    strain_weight: Floats = _NOTHING
+    protection: Protection = NO_PROTECTION
+
+    @property
+    def allowed(self) -> tuple[Floats, ...]:
+        return self[:4]
+
+    @property
+    def bounds(self) -> tuple[Floats, ...]:
+        return self[4:8]
+
+    @property
+    def weights(self) -> tuple[Floats, ...]:
+        return self[8:11]
+
+    def with_values(self, allowed: Iterable[Floats], bounds: Iterable[Floats]) -> "Limits":
+        return Limits._make([*allowed, *bounds, *self[8:]])
+
+    def unweighed(self) -> "Limits":
+        weights = (np.full(len(weight), UNWEIGHED) for weight in self.weights)
+        return Limits._make([*self[:8], *weights, self.protection])
+
+    def for_power_flow(self) -> "Limits":
+        """Leave out those on fault currents."""
+        return self._replace(strain_max=_NOTHING, strain_ceiling=_NOTHING, strain_weight=_NOTHING)
 
 
 def no_limits(graph: Graph) -> Limits:
     by_node, by_end = np.zeros(graph.node_count), np.zeros(len(graph.node))
-    bounds = by_node, by_node + np.inf, by_end + np.inf
+    bounds = by_node, by_node + np.inf, by_end + np.inf, _NOTHING
     return Limits(*bounds, *bounds, by_node + UNWEIGHED, by_end + UNWEIGHED)
 
 
@@ -153,6 +212,7 @@ class Task(NamedTuple):
     root: Flags  # by node: a substation busbar or an external grid on the distribution side
     level: Floats  # by node: it may be fed only through nodes of this voltage level or above
     level_cap: Floats  # by branch: the highest level that it can feed
+    operation_cost: float = 0.0  # in losses, beside the price that a search sets
 
 
 def group_starts(group: Ints, group_count: int) -> Ints:

@@ -130,6 +130,17 @@ def accumulate(graph: Graph, walk: Walk, values: Floats) -> Floats:
 
 
 @kernel
+def descend(graph: Graph, walk: Walk, values: Phasors, start: Phasors) -> Phasors:
+    """Return, by node, its source's `start` and the `values` of all the edges above it."""
+    total = start.copy()
+    for node in walk.order:
+        end = walk.parent[node]
+        if end >= 0:
+            total[node] = total[graph.node[end ^ 1]] + values[end >> 1]
+    return total
+
+
+@kernel
 def carry(graph: Graph, walk: Walk, ratio: Phasors, voltage: Phasors) -> Phasors:
     """Spread the sources' voltages down the walk as if nothing flowed."""
     carried = voltage.copy()

@@ -37,7 +37,7 @@ _TABLES = {
     "Switches": "key",
     "Task": "operations",
     "Tree": "adjoint current",
-    "Trial": "best_modes",
+    "Trial": "best_modes carried",
     "explore": "seeds",
 }
 

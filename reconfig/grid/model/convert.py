@@ -11,20 +11,37 @@ from typing import NamedTuple
 
 import numpy as np
 from pandapower import pandapowerNet
-from pandapower.auxiliary import _add_auxiliary_elements, _init_runpp_options
+from pandapower.auxiliary import (
+    _add_auxiliary_elements,
+    _init_runpp_options,
+    _select_is_elements_numba,
+)
 from pandapower.build_bus import _add_ext_grid_sc_impedance
 from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch as branch_column
 from pandapower.pypower import idx_bus as bus_column
 from pandapower.pypower import idx_gen as gen_column
+from pandapower.pypower.idx_bus_sc import C_MAX, C_MIN
 from pandapower.pypower.makeYbus import branch_vectors
+from pandapower.shortcircuit.ppc_conversion import _create_k_updated_ppci, _init_ppc
 
 from reconfig.arrays import Flags, Floats, Ints, Phasors
 from reconfig.grid.network.floors import add_star_legs
-from reconfig.grid.network.tables import filled, flags, numbers
-from reconfig.grid.network.topology import SIDES
+from reconfig.grid.network.protection import switch_ratings_ka
+from reconfig.grid.network.tables import bus_positions, filled, flags, numbers
+from reconfig.grid.network.topology import SIDES, SWITCHED_TABLE
 from reconfig.grid.switchgear.operable import Operable
-from reconfig.radial.circuit import GENERATOR, LOAD, SLACK, Circuit, Graph
+from reconfig.radial.circuit import (
+    GENERATOR,
+    LOAD,
+    NO_PROTECTION,
+    SLACK,
+    Circuit,
+    FaultCase,
+    Graph,
+    Protection,
+    group_sums,
+)
 
 # What pandapower models and we do not: elements, and options of the power flow.
 _FOREIGN_TABLES = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
@@ -64,6 +81,13 @@ class Converted(NamedTuple):
     operable_branch: Ints
     fusing: Ints  # the operable switches that make one bus of two when they are closed
     complete: bool  # nothing is known that pandapower would model otherwise
+    switch_end: Ints  # by row of the switch table, or -1; empty if no switch has a rating
+    switch_current: Floats  # likewise, its rating
+    protection: Protection = NO_PROTECTION
+
+    @property
+    def base_ka(self) -> Floats:
+        return self.base_mva / 3**0.5 / self.base_kv
 
 
 def convert(net: pandapowerNet, operable: Operable) -> Converted:
@@ -71,6 +95,7 @@ def convert(net: pandapowerNet, operable: Operable) -> Converted:
     closed = _with_all_closed(net, operable)
     with np.errstate(all="ignore"):
         ppc, _ = _pd2ppc(closed)
+    bus_node = closed._pd2ppc_lookups["bus"][net.bus.index.to_numpy()]
     bus, branch, base_mva = ppc["bus"], ppc["branch"].real, float(ppc["baseMVA"])
     spans = closed._pd2ppc_lookups["branch"]
     branches: dict[str, Ints] = {
@@ -133,9 +158,7 @@ def convert(net: pandapowerNet, operable: Operable) -> Converted:
     )
     # pandapower applies one voltage dependence to all that is joined to a bus, generators too.
     dependent = (current_share != 0) | (impedance_share != 0)
-    fusing = switch_branch[
-        operable.switches[~(numbers(net.switch, "z_ohm")[operable.switches] > 0)]
-    ]
+    fusing = switch_branch[(switch_branch >= 0) & ~(numbers(net.switch, "z_ohm") > 0)]
     foreign = [
         dependent[tail[fusing]].any() or dependent[head[fusing]].any(),
         np.isfinite(reactive_range[dependent]).any(),
@@ -149,11 +172,53 @@ def convert(net: pandapowerNet, operable: Operable) -> Converted:
         demand,
         conducting,
         rated_mva / base_mva,
-        closed._pd2ppc_lookups["bus"][net.bus.index.to_numpy()],
+        bus_node,
         branches,
         operable_branch,
         fusing,
         not any(foreign),
+        *_rated_switches(net, branches, base_mva),
+    )
+
+
+def _rated_switches(
+    net: pandapowerNet, branches: dict[str, Ints], base_mva: float
+) -> tuple[Ints, Floats]:
+    if not len(rating_ka := switch_ratings_ka(net)):
+        return np.empty(0, np.int64), rating_ka
+    switch, at = net.switch, net.switch["bus"].to_numpy()
+    end = np.where(branches["switch"] < 0, -1, 2 * branches["switch"])
+    for code, table in SWITCHED_TABLE.items():
+        own = np.flatnonzero(switch["et"].to_numpy() == code)
+        rows = net[table].index.get_indexer(switch["element"].to_numpy()[own])
+        buses = net[table][[f"{side}_bus" for side in SIDES[table]]].to_numpy()[rows]
+        side = (buses == at[own, None]).argmax(axis=1)
+        branch = branches[table][rows, side] if table == "trafo3w" else branches[table][rows]
+        end[own] = 2 * branch + (side > 0)
+    current = rating_ka * 3**0.5 * numbers(net.bus, "vn_kv")[bus_positions(net, switch)] / base_mva
+    return end, np.where((end >= 0) & np.isfinite(current), current, np.inf)
+
+
+def fault_case(net: pandapowerNet, operable: Operable, case: str) -> FaultCase:
+    """Return `convert`'s circuit as `calc_sc` has it for the "min" or the "max" `case`."""
+    view = _with_all_closed(net, operable, short_circuit=case)
+    with np.errstate(all="ignore"):
+        ppc = _create_k_updated_ppci(view, _init_ppc(view)[0], np.empty(0, np.int64))[1]
+    bus, branch, base_mva = ppc["bus"], ppc["branch"].real, float(ppc["baseMVA"])
+    shunt = np.nan_to_num(bus[:, bus_column.GS] + 1j * bus[:, bus_column.BS]) / base_mva
+    impedance = np.nan_to_num(branch[:, branch_column.BR_R] + 1j * branch[:, branch_column.BR_X])
+    least, ratio = 1e-7 / np.abs(shunt).max(), np.nan_to_num(branch[:, branch_column.TAP])
+    converters = net.sgen[flags(net.sgen) & flags(net.sgen, "current_source") & (case == "max")]
+    return FaultCase(
+        1 / np.where(np.abs(impedance) < least, 1j * least, impedance),
+        np.where(ratio == 0, 1, ratio),
+        shunt,
+        group_sums(
+            view._pd2ppc_lookups["bus"][converters["bus"].to_numpy(np.int64)],
+            numbers(converters, "sn_mva") * numbers(converters, "k") / base_mva,
+            len(bus),
+        ),
+        bus[:, C_MAX].copy() if case == "max" else bus[:, C_MIN] * 3**0.5 / 2,
     )
 
 
@@ -190,7 +255,9 @@ def _by_end(at_tail: np.ndarray, at_head: np.ndarray) -> np.ndarray:
     return np.column_stack([at_tail, at_head]).ravel()
 
 
-def _with_all_closed(net: pandapowerNet, operable: Operable) -> pandapowerNet:
+def _with_all_closed(
+    net: pandapowerNet, operable: Operable, short_circuit: str = ""
+) -> pandapowerNet:
     """Return a view of `net` in which every operable element is a closed branch of its own."""
     view = copy.copy(net)
     for table in ("line", "switch", "trafo", "gen", "vsc"):
@@ -200,7 +267,9 @@ def _with_all_closed(net: pandapowerNet, operable: Operable) -> pandapowerNet:
         net.switch["z_ohm"].to_numpy(float).copy(),
     )
     closed[operable.line_switches.index] = closed[operable.switches] = True
-    z_ohm[operable.switches] = np.fmax(z_ohm[operable.switches], 1e-300)
+    # A switch with a rating is a branch too, so that it has a current.
+    apart = np.append(operable.switches, np.flatnonzero(np.isfinite(switch_ratings_ka(net))))
+    z_ohm[apart] = np.fmax(z_ohm[apart], 1e-300)
     in_service = net.line["in_service"].to_numpy(bool).copy()
     in_service[operable.lines] = True
     view.switch["closed"], view.switch["z_ohm"], view.line["in_service"] = closed, z_ohm, in_service
@@ -212,7 +281,12 @@ def _with_all_closed(net: pandapowerNet, operable: Operable) -> pandapowerNet:
     _init_runpp_options(view, **_OPTIONS, passed_parameters={})
     view._options.update(check_connectivity=False, init_vm_pu="flat", init_va_degree="flat")
     view._pd2ppc_lookups = dict.fromkeys(_LOOKUPS, np.array([], np.int64))
-    _add_auxiliary_elements(view)
+    if short_circuit:
+        view._options.update(mode="sc", trafo_model="pi", calculate_voltage_angles=False)
+        view._options.update(case=short_circuit, lv_tol_percent=10, use_pre_fault_voltage=False)
+        view._is_elements_final = _select_is_elements_numba(view)
+    else:
+        _add_auxiliary_elements(view)
     return view
 
 

@@ -174,5 +174,6 @@ def _ports(blocks: Blocks, state: int, node: Ints, converted: Converted) -> tupl
         (rows[port, entry], (port, columns[port, entry])), (len(rows), len(node))
     )
     states = np.full(len(end), state, np.int8)
-    scale = rated / blocks.rating[element, place]
+    # An unrated branch has a current too: that of a balanced one with as much on each phase.
+    scale = np.where(own & (rated == 0), 3.0, rated / blocks.rating[element, place])
     return conductor, end, states, blocks.counted[element], scale, shunt, matrix

@@ -12,7 +12,7 @@ from reconfig.grid.model.convert import Converted, convert
 from reconfig.grid.model.phase_model import Consumers, PhaseNetwork, build_phases
 from reconfig.grid.model.phase_rules import PhaseRules
 from reconfig.grid.network.levels import node_levels, without_backfeeding
-from reconfig.grid.network.limits import RATED_TABLES, ElementLimits, Figures
+from reconfig.grid.network.limits import RATED_TABLES, STRAINS, ElementLimits, Figures
 from reconfig.grid.network.topology import Topology, fed_buses
 from reconfig.grid.switchgear.dead_ties import Spares, adopt_spares
 from reconfig.grid.switchgear.devices import Switchgear
@@ -24,7 +24,6 @@ from reconfig.radial.circuit import (
     LOAD,
     OFF,
     SLACK,
-    UNWEIGHED,
     Limits,
     Loads,
     State,
@@ -77,6 +76,20 @@ class Model:
     def supplied_buses(self, state: State) -> Flags:
         return forest.supplied(self.task, self.real(state))[self.converted.bus_node]
 
+    def loops(self, state: State) -> Ints:
+        """Return a branch of each loop on the distribution side: one that was open, or a line."""
+        task, graph, lines = self.task, self.task.circuit.graph, self.converted.branches["line"]
+        inside = ~task.upstream[graph.tail] & ~task.upstream[graph.head] & (state == CLOSED)
+        candidates = np.flatnonzero(inside & forest.supplied(task, state)[graph.tail])
+        last = np.lexsort([np.isin(candidates, lines), task.found[candidates] != CLOSED])
+        closing = candidates[last][
+            ~forest.spanning(graph, task.root, candidates[last])[candidates[last]]
+        ]
+        if self.rules is None:
+            return closing
+        # Lines that each carry some of the phases are no loop.
+        return closing[~np.isin(closing, lines[self.rules.shared | self.rules.in_gang])]
+
     def changes(self, before: State, after: State) -> list[Change]:
         before, after = self.real(before), self.real(after)
         moved = np.flatnonzero(before != after).tolist()
@@ -118,15 +131,26 @@ class Model:
         """Arrange values by rated table, as rows x branch ends."""
         pairs, branches = by_end.reshape(-1, 2), self.converted.branches
         ends = {"line": 2, "trafo": 2, "trafo3w": 6}
-        return {table: pairs[branches[table]].reshape(-1, ends[table]) for table in RATED_TABLES}
+        tables = {table: pairs[branches[table]].reshape(-1, ends[table]) for table in RATED_TABLES}
+        if len(self.converted.switch_end):
+            tables["switch"] = by_end[self.converted.switch_end, None]
+        return tables
+
+    def shares(self, flow: Floats) -> dict[str, Floats]:
+        """As `by_element`, with each flow as a share of the element's rating."""
+        shares = self.by_element(flow / self.converted.rated_current)
+        if "switch" in shares:
+            shares["switch"] = (flow[self.converted.switch_end] / self.converted.switch_current)[
+                :, None
+            ]
+        return shares
 
     def figures(self, reached: Extremes) -> Figures:
-        loading = self.by_element(100 * reached.flow / self.converted.rated_current)
         node = self.converted.bus_node
         return Figures(
             reached.lowest[node],
             reached.highest[node],
-            {table: own.max(axis=1) for table, own in loading.items()},
+            {table: 100 * own.max(axis=1) for table, own in self.shares(reached.flow).items()},
         )
 
 
@@ -229,27 +253,43 @@ def node_limits(
     converted: Converted, limits: ElementLimits, harmless: ElementLimits | None = None
 ) -> Limits:
     """Return `limits` for the search. Beyond the `harmless` ones, if any, a state does harm."""
-    node_count = converted.circuit.graph.node_count
+    node_count, node = converted.circuit.graph.node_count, converted.bus_node
+    strained = [name for name in STRAINS if name in limits.loading_percent]
+    strain_count = 2 * len(converted.protection.base_ka) * bool(strained)
 
-    def by_node(limits: ElementLimits | None) -> tuple[Floats, Floats, Floats]:
+    def by_strain(how: np.ufunc, shares: dict[str, Floats], empty: float) -> Floats:
+        values = np.full(strain_count, empty)
+        for name in strained if strain_count else ():
+            how.at(values, STRAINS.index(name) * node_count + node, shares.get(name, empty))
+        return values
+
+    def by_node(limits: ElementLimits | None) -> tuple[Floats, Floats, Floats, Floats]:
         vm_min, vm_max = np.zeros(node_count), np.full(node_count, np.inf)
         share = np.full(len(converted.conducting), np.inf)
+        percent = limits.loading_percent if limits else {}
         if limits is not None:
-            np.maximum.at(vm_min, converted.bus_node, limits.vm_min_pu)
-            np.minimum.at(vm_max, converted.bus_node, limits.vm_max_pu)
+            np.maximum.at(vm_min, node, limits.vm_min_pu)
+            np.minimum.at(vm_max, node, limits.vm_max_pu)
             for table in RATED_TABLES:
-                share[converted.branches[table].T] = limits.loading_percent[table] / 100
-        return vm_min, vm_max, converted.rated_current * np.repeat(share, 2)
+                share[converted.branches[table].T] = percent[table] / 100
+        current = converted.rated_current * np.repeat(share, 2)
+        if "switch" in percent:
+            most = converted.switch_current * percent["switch"] / 100
+            np.minimum.at(current, converted.switch_end, most)
+        return vm_min, vm_max, current, by_strain(np.minimum, percent, np.inf) / 100
 
     node_weight, weight = np.zeros(node_count), np.zeros(len(converted.conducting))
-    if limits.weight is None:
-        node_weight[:] = weight[:] = UNWEIGHED
-    else:
-        by_bus, _, by_table = limits.split(limits.weight)
-        np.add.at(node_weight, converted.bus_node, by_bus)
-        for table in RATED_TABLES:
-            weight[converted.branches[table].T] = by_table[table]
-    return Limits(*by_node(limits), *by_node(harmless), node_weight, np.repeat(weight, 2))
+    by_bus, _, by_table = limits.split(
+        limits.kind * 0.0 if limits.weight is None else limits.weight
+    )
+    np.add.at(node_weight, node, by_bus)
+    for table in RATED_TABLES:
+        weight[converted.branches[table].T] = by_table[table]
+    if "switch" in by_table:
+        np.maximum.at(weight, converted.switch_end >> 1, by_table["switch"])
+    weights = node_weight, np.repeat(weight, 2), by_strain(np.add, by_table, 0.0)
+    whole = Limits(*by_node(limits), *by_node(harmless), *weights, converted.protection)
+    return whole.unweighed() if limits.weight is None else whole
 
 
 def starting_voltages(converted: Converted, voltage_pu: Phasors | None) -> Phasors:

@@ -1,7 +1,7 @@
-"""Voltage and loading limits, by the user's own elements."""
+"""Limits on voltages, loadings and fault currents, by the user's own elements."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +10,21 @@ from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags, Floats, Ints
 from reconfig.errors import InputError, listing
+from reconfig.grid.network.protection import switch_ratings_ka
 from reconfig.radial.circuit import UNWEIGHED
 from reconfig.radial.flow.violations import LOADING_WEIGHT, severities
 
 RATED_TABLES = ("line", "trafo", "trafo3w")
-UNDER, OVER, LOADING = range(3)  # the kinds of limit
-_TOLERANCE = {"vm_pu": 1e-7, "loading_percent": 1e-5}
+UNDER, OVER, LOADING, LEAST_FAULT, MOST_FAULT = range(5)  # the kinds of limit
+# Limits that not every network has, as percentages too: of a switch's rating, and a bus's strains.
+_OTHERS = {
+    "switch": ("switch", LOADING),
+    "least_fault": ("bus", LEAST_FAULT),
+    "most_fault": ("bus", MOST_FAULT),
+}
+_SHARES = {table: (table, LOADING) for table in RATED_TABLES} | _OTHERS
+STRAINS = ("least_fault", "most_fault")
+_SLACK_PU, _SLACK_PERCENT = 1e-7, 1e-5
 # What pandapower writes into the other rows when one element is given a limit.
 _BLANKS = {"min_vm_pu": 0.0, "max_vm_pu": 2.0, "max_loading_percent": 0.0}
 
@@ -25,29 +34,21 @@ class Figures(NamedTuple):
 
     lowest_pu: Floats  # over a bus's phases, or over several load steps
     highest_pu: Floats
-    loading_percent: dict[str, Floats]  # by rated table
-
-    @property
-    def values(self) -> Floats:
-        """By limit, as in `ElementLimits`."""
-        loadings = (self.loading_percent[table] for table in RATED_TABLES)
-        return np.concatenate([self.lowest_pu, self.highest_pu, *loadings])
+    loading_percent: dict[str, Floats]  # by rated table, and by such others as are known
 
     @property
     def highest_loading_percent(self) -> float:
-        return float(np.nanmax([0, *np.concatenate(list(self.loading_percent.values()))]))
+        return float(np.nanmax(np.concatenate([[0], *map(self.loading_percent.get, RATED_TABLES)])))
 
-
-def by_limit(by_bus: np.ndarray, by_table: Mapping[str, Any]) -> np.ndarray:
-    """Give both limits of each bus its value."""
-    return Figures(by_bus, by_bus, dict(by_table)).values
+    def with_shares(self, percent: Mapping[str, Floats]) -> "Figures":
+        return self._replace(loading_percent={**self.loading_percent, **percent})
 
 
 @dataclass(frozen=True)
 class ElementLimits:
     """Limits in the order of the network's rows.
 
-    An array *by limit* has the lowest voltages, the highest, and the loadings of each rated table.
+    An array *by limit* has the lowest voltages, the highest, and then each of the percentages.
     """
 
     vm_min_pu: Floats
@@ -57,17 +58,40 @@ class ElementLimits:
 
     @property
     def values(self) -> Floats:
-        return Figures(self.vm_min_pu, self.vm_max_pu, self.loading_percent).values
+        return np.concatenate([self.vm_min_pu, self.vm_max_pu, *self.loading_percent.values()])
 
     @property
     def kind(self) -> Ints:
-        rated = sum(map(len, self.loading_percent.values()))
-        return np.repeat([UNDER, OVER, LOADING], [len(self.vm_min_pu), len(self.vm_max_pu), rated])
+        kinds = (_SHARES[name][1] for name in self.loading_percent)
+        return np.repeat([UNDER, OVER, *kinds], self._sizes)
+
+    @property
+    def has_strains(self) -> bool:
+        return not self.loading_percent.keys().isdisjoint(STRAINS)
+
+    @property
+    def _sizes(self) -> list[int]:
+        return [*2 * [len(self.vm_min_pu)], *map(len, self.loading_percent.values())]
+
+    def read(self, figures: Figures) -> Floats:
+        """Return `figures` by limit. Those that they lack are NaN."""
+        known = figures.loading_percent
+        shares = (known.get(name, own * np.nan) for name, own in self.loading_percent.items())
+        return np.concatenate([figures.lowest_pu, figures.highest_pu, *shares])
+
+    def spread(self, by_bus: np.ndarray, by_table: Mapping[str, Any]) -> np.ndarray:
+        """Give each limit the value of its element."""
+        by_table = {**by_table, "bus": by_bus}
+        shares = (by_table[_SHARES[name][0]] for name in self.loading_percent)
+        return np.concatenate([by_bus, by_bus, *shares])
 
     def split(self, values: np.ndarray) -> Figures:
-        sizes = [len(self.vm_min_pu)] * 2 + [len(self.loading_percent[t]) for t in RATED_TABLES]
-        low, high, *loadings = np.split(values, np.cumsum(sizes)[:-1])
-        return Figures(low, high, dict(zip(RATED_TABLES, loadings, strict=True)))
+        low, high, *shares = np.split(values, np.cumsum(self._sizes)[:-1])
+        return Figures(low, high, dict(zip(self.loading_percent, shares, strict=True)))
+
+    def with_strains(self, names: Iterable[str]) -> "ElementLimits":
+        strains = dict.fromkeys(names, np.full(len(self.vm_min_pu), 100.0))
+        return replace(self, loading_percent=self.loading_percent | strains)
 
     def with_values(self, values: Floats) -> "ElementLimits":
         return ElementLimits(*self.split(values), self.weight)
@@ -80,8 +104,10 @@ class ElementLimits:
         self, figures: Figures, pu: float, share: float, which: Flags | bool = True
     ) -> "ElementLimits":
         """Move the limits that `figures` break to beyond them, by `pu` or a `share` of a flow."""
-        reached, own = figures.values, self.values
-        beyond = np.choose(self.kind, [reached - pu, reached + pu, reached * (1 + share)])
+        reached, own = self.read(figures), self.values
+        beyond = np.choose(
+            self.kind, [reached - pu, reached + pu, reached * (1 + share)], mode="clip"
+        )
         widest = np.where(self.kind == UNDER, np.fmin(own, beyond), np.fmax(own, beyond))
         return self.with_values(np.where(which & (excess(self, figures) > 0), widest, own))
 
@@ -106,6 +132,8 @@ def element_limits(
         table: _limit(net[table], "max_loading_percent", max_loading_percent, 100.0)
         for table in RATED_TABLES
     }
+    if len(switch_ratings_ka(net)):
+        loading["switch"] = np.full(len(net.switch), 100.0)
     return ElementLimits(low, high, loading)
 
 
@@ -127,30 +155,27 @@ def names(net: pandapowerNet, table: str, rows: np.ndarray) -> list[str]:
 
 def worst_of(figures: list[Figures]) -> Figures:
     lowest, highest, loadings = zip(*figures, strict=True)
-    loading = {t: np.fmax.reduce([own[t] for own in loadings]) for t in RATED_TABLES}
+    loading = {t: np.fmax.reduce([own[t] for own in loadings]) for t in loadings[0]}
     return Figures(np.fmin.reduce(lowest), np.fmax.reduce(highest), loading)
 
 
-def excesses(limits: ElementLimits, figures: Figures) -> list[Floats]:
-    """Return how far each figure lies beyond its limit, in the search's measure: the lowest
-    voltages, the highest, and the loadings of each rated table. It is -inf where there is none."""
-    low = limits.vm_min_pu - figures.lowest_pu - _TOLERANCE["vm_pu"]
-    high = figures.highest_pu - limits.vm_max_pu - _TOLERANCE["vm_pu"]
-    loadings = (
-        (figures.loading_percent[t] - _TOLERANCE["loading_percent"]) / limits.loading_percent[t]
-        for t in RATED_TABLES
-    )
-    parts = [low, high, *(LOADING_WEIGHT * (loading - 1) for loading in loadings)]
-    return [np.where(np.isfinite(part), part, -np.inf) for part in parts]
-
-
 def excess(limits: ElementLimits, figures: Figures) -> Floats:
-    return np.concatenate(excesses(limits, figures))
+    """Return by limit how far the figure lies beyond it, in the search's measure. It is -inf where
+    there is no figure or no limit."""
+    reached, own, count = limits.read(figures), limits.values, len(limits.vm_min_pu)
+    beyond = np.concatenate(
+        [
+            own[:count] - reached[:count] - _SLACK_PU,
+            reached[count : 2 * count] - own[count : 2 * count] - _SLACK_PU,
+            LOADING_WEIGHT * ((reached[2 * count :] - _SLACK_PERCENT) / own[2 * count :] - 1),
+        ]
+    )
+    return np.where(np.isfinite(beyond), beyond, -np.inf)
 
 
 def gap(limits: ElementLimits, figures: Figures) -> Floats:
     """As `excess`, in pu or as a share of the rating."""
-    return excess(limits, figures) / np.where(limits.kind == LOADING, LOADING_WEIGHT, 1)
+    return excess(limits, figures) / np.where(limits.kind >= LOADING, LOADING_WEIGHT, 1)
 
 
 def total_violation(limits: ElementLimits, figures: Figures) -> float:
@@ -162,50 +187,41 @@ def total_violation(limits: ElementLimits, figures: Figures) -> float:
 def harm_bounds(limits: ElementLimits, found: Figures) -> ElementLimits:
     """Return the bounds within which a state overloads nothing new, and leaves the worst
     voltages and the worst loading no worse than `found`: by value, and by excess over the limit."""
-    low, high, *loadings = excesses(limits, found)
-    slack_pu, slack_percent = _TOLERANCE["vm_pu"], _TOLERANCE["loading_percent"]
-    under, over = (max(own.max() + 2 * slack_pu, 0) for own in (low, high))
-    lowest = found.lowest_pu[low > 0].min(initial=np.inf) - slack_pu
-    highest = found.highest_pu[high > 0].max(initial=0) + slack_pu
-    overloaded = dict(zip(RATED_TABLES, (own > 0 for own in loadings), strict=True))
-    factor = 1 + max(own.max(initial=0) for own in loadings) / LOADING_WEIGHT
-    most = max(found.loading_percent[t][rows].max(initial=0) for t, rows in overloaded.items())
-    return ElementLimits(
-        np.clip(lowest, limits.vm_min_pu - under, limits.vm_min_pu),
-        np.clip(highest, limits.vm_max_pu, limits.vm_max_pu + over),
-        {
-            table: np.where(
-                overloaded[table], np.minimum(most, factor * own) + 2 * slack_percent, own
-            )
-            for table, own in limits.loading_percent.items()
-        },
+    beyond, reached, own, kind = (
+        excess(limits, found),
+        limits.read(found),
+        limits.values,
+        limits.kind,
     )
+    bounds = own.copy()
+    for own_kind in np.unique(kind[beyond > 0]):
+        broken = (kind == own_kind) & (beyond > 0)
+        worst, values = beyond[broken].max(), reached[broken]
+        if own_kind == UNDER:
+            wider = np.clip(values.min() - _SLACK_PU, own - worst - 2 * _SLACK_PU, own)
+        elif own_kind == OVER:
+            wider = np.clip(values.max() + _SLACK_PU, own, own + worst + 2 * _SLACK_PU)
+        else:
+            most = np.minimum(values.max(), (1 + worst / LOADING_WEIGHT) * own)
+            wider = np.where(broken, most + 2 * _SLACK_PERCENT, own)
+        bounds[kind == own_kind] = wider[kind == own_kind]
+    return ElementLimits(*limits.split(bounds))
 
 
 def shifted(limits: ElementLimits, truth: Figures, estimate: Figures) -> ElementLimits:
     """Return the limits that `estimate` meets just as well as `truth` meets `limits`."""
-
-    def moved(limit: Floats, true: Floats, estimated: Floats) -> Floats:
-        return limit + np.nan_to_num(estimated - true, posinf=0, neginf=0)
-
-    return ElementLimits(
-        moved(limits.vm_min_pu, truth.lowest_pu, estimate.lowest_pu),
-        moved(limits.vm_max_pu, truth.highest_pu, estimate.highest_pu),
-        {
-            t: moved(own, truth.loading_percent[t], estimate.loading_percent[t]).clip(0.01 * own)
-            for t, own in limits.loading_percent.items()
-        },
-        limits.weight,
-    )
+    own, error = limits.values, limits.read(estimate) - limits.read(truth)
+    moved = own + np.nan_to_num(error, posinf=0, neginf=0)
+    return limits.with_values(np.where(limits.kind >= LOADING, moved.clip(0.01 * own), moved))
 
 
 def violation_records(
     net: pandapowerNet, limits: ElementLimits, figures: Figures, standing: Flags | None = None
 ) -> list[dict[str, Any]]:
-    """List the values beyond their limits, the worst of each kind first."""
-    beyond, value, limit = excess(limits, figures), figures.values, limits.values
+    """List the values beyond their limits, the worst of each kind first. Strains are left out."""
+    beyond, value, limit = excess(limits, figures), limits.read(figures), limits.values
     records, first = [], 0
-    for table in ("bus", "bus", *RATED_TABLES):
+    for table in ("bus", "bus", *(name for name in limits.loading_percent if name not in STRAINS)):
         own = beyond[first : first + len(net[table])]
         rows = np.flatnonzero(own > 0)
         rows = rows[np.argsort(-own[rows], kind="stable")]

@@ -71,6 +71,63 @@ class Operable:
         return changes
 
 
+@dataclass(frozen=True)
+class Given(Operable):
+    """Just the elements of somebody's plan, each with its `final` state and its `moves` there."""
+
+    final: State
+    moves: list[set[Change]]
+
+    def _differences(self, element: int, state: int) -> set[Change]:
+        if state == self.final[element]:
+            return self.moves[element]
+        return super()._differences(element, state)
+
+
+def given_operable(net: pandapowerNet, moves: Collection[Change]) -> Given:
+    """`moves` are of lines, their switches and bus-bus switches, on the distribution side."""
+    by_element: dict[tuple[bool, int], set[Change]] = {}
+    for move in moves:
+        table, row, _ = move
+        if table == "switch" and net.switch["et"].iloc[row] == "l":
+            table, row = "line", net.line.index.get_loc(net.switch["element"].iloc[row])
+        by_element.setdefault((table == "switch", row), set()).add(move)
+    lines, switches = (
+        np.array(sorted(row for own, row in by_element if own == is_switch), np.int64)
+        for is_switch in (False, True)
+    )
+    found, final = (_states(own, lines, switches) for own in (net, with_changes(net, moves)))
+    own_moves = [by_element[key] for key in sorted(by_element)]
+    operations, elements = np.full((len(found), 4), FORBIDDEN), np.arange(len(found))
+    operations[:, CLOSED] = operations[elements, final] = list(map(len, own_moves))
+    operations[elements, found] = 0
+    rows, line, _ = _line_switches(net, lines)
+    line_switches = pd.DataFrame({"line": line, "closed": flags(net.switch, "closed")[rows]}, rows)
+    opener, in_service = np.full((len(lines), 2), -1), flags(net.line)[lines]
+    return Given(
+        lines, switches, found, operations, opener, line_switches, in_service, final, own_moves
+    )
+
+
+def _line_switches(net: pandapowerNet, lines: Ints) -> tuple[Ints, Ints, Ints]:
+    """Return the rows of the switches on `lines`, each one's place in `lines`, and its end."""
+    place = net.line.index[lines].get_indexer(net.switch["element"])
+    rows = np.flatnonzero((net.switch["et"].to_numpy() == "l") & (place >= 0))
+    rows = rows[np.argsort(place[rows], kind="stable")]
+    at_head = (
+        net.switch["bus"].to_numpy()[rows] == net.line["to_bus"].to_numpy()[lines[place[rows]]]
+    )
+    return rows, place[rows], at_head * 1
+
+
+def _states(net: pandapowerNet, lines: Ints, switches: Ints) -> State:
+    (rows, line, end), closed = _line_switches(net, lines), flags(net.switch, "closed")
+    is_open = np.zeros((len(lines), 2), bool)
+    np.logical_or.at(is_open, (line, end), ~closed[rows])
+    of_lines = np.where(flags(net.line)[lines], is_open @ [TAIL_OPEN, HEAD_OPEN], OFF)
+    return np.concatenate([of_lines, np.where(closed[switches], CLOSED, OFF)]).astype(np.int8)
+
+
 def resolve_switchable(net: pandapowerNet, switchable: str, transmission: Flags) -> str:
     if switchable != "auto":
         return switchable
@@ -102,11 +159,8 @@ def find_operable(
     # A fuse that is no switch besides is there for faults, and not to be an open point.
     for_faults = flags(net.switch, "protection_only") & (gear.device == FUSE) & closed
 
-    place = net.line.index[lines].get_indexer(net.switch["element"])
-    rows = np.flatnonzero((net.switch["et"].to_numpy() == "l") & (place >= 0) & ~for_faults)
-    rows = rows[np.argsort(place[rows], kind="stable")]
-    line = place[rows]
-    end = (net.switch["bus"].to_numpy()[rows] == net.line["to_bus"].to_numpy()[lines[line]]) * 1
+    rows, line, end = _line_switches(net, lines)
+    rows, line, end = (own[~for_faults[rows]] for own in (rows, line, end))
     open_count, opener = np.zeros((len(lines), 2), int), np.full((len(lines), 2), -1)
     np.add.at(open_count, (line, end), ~closed[rows])
     free = ~locked[rows]
@@ -115,7 +169,7 @@ def find_operable(
     ranked = ranked[(free & ~relieved[rows])[ranked]]
     opener[line[ranked], end[ranked]] = rows[ranked]
 
-    found = np.where(in_service[lines], (open_count > 0) @ [TAIL_OPEN, HEAD_OPEN], OFF)
+    found = _states(net, lines, lines[:0])
     to_close = open_count.sum(axis=1) + ~in_service[lines]
     operations = np.full((len(lines), 4), FORBIDDEN)
     operations[:, CLOSED] = to_close

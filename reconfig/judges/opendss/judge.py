@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 from pandapower import pandapowerNet
+from scipy import sparse
 
-from reconfig.arrays import Flags
+from reconfig.arrays import Flags, Ints, Phasors
 from reconfig.errors import listing, some
 from reconfig.formats.opendss import edits, plan, stored
 from reconfig.formats.opendss.conductors import read_wiring
@@ -21,6 +22,7 @@ from reconfig.grid.model.profiles import OwnProfiles, Profiles
 from reconfig.grid.model.task import Model
 from reconfig.grid.network.limits import RATED_TABLES, Figures
 from reconfig.grid.network.phases import Wiring, live_phases, needed_phases, traced_phases
+from reconfig.grid.network.protection import switch_ratings_ka
 from reconfig.grid.network.tables import bus_positions, flags
 from reconfig.grid.network.topology import SIDES, read_topology
 from reconfig.grid.switchgear.operable import Change, with_changes
@@ -31,7 +33,7 @@ from reconfig.judges.opendss.results import ResultMap, fill_results, read_layout
 from reconfig.judges.opendss.service import Service
 from reconfig.judges.opendss.simulation import FIXED, RUN, Positions, Simulation
 from reconfig.judges.opendss.steps import Steps
-from reconfig.judges.readings import no_verdict, without_results
+from reconfig.judges.readings import no_verdict, with_switch_loading, without_results
 from reconfig.judges.verdict import MOST_STEPS, Verdict
 from reconfig.notes import remark, warning
 
@@ -142,7 +144,18 @@ class OpenDSSJudge:
     def verdict(self, changes: Collection[Change], step: int | None = None) -> Verdict:
         state = self._solve(changes, step)
         verdict = self._read(state) if state else no_verdict(self._net)
+        if state and len(switch_ratings_ka(self._net)):
+            verdict = with_switch_loading(verdict, self._filled(self._net, state, verdict))
         return vetted(verdict, self._net, self._profiles, step)
+
+    def fault_matrix(self, changes: Collection[Change]) -> tuple[sparse.csc_array, Phasors, Ints]:
+        """Return the matrix and the voltages of a fault study, and their rows as buses x 3."""
+        self._solve(changes, None)
+        state, layout = self._latest[frozenset(changes)], self._layout
+        matrix, volts, places = self.simulation.as_faulted()
+        node, is_phase = np.full(state.live.shape, -1), (layout.label <= 3) & (layout.bus >= 0)
+        node[layout.bus[is_phase], layout.label[is_phase] - 1] = places[is_phase]
+        return matrix, volts, np.where(state.live, node, -1)
 
     def solved(self, changes: Collection[Change]) -> pandapowerNet:
         view, state = with_changes(self._net, changes), self._solve(changes, None)
@@ -158,8 +171,11 @@ class OpenDSSJudge:
         view[plan.STOPPED] = json.dumps(
             simulation.controls_of(settled) if self.controls != RUN else simulation.stopped
         )
+        return self._filled(view, state, self._read(state))
+
+    def _filled(self, net: pandapowerNet, state: _Switching, verdict: Verdict) -> pandapowerNet:
         voltage, between_pu = self._service.voltages(*state[:2]), self._service.between_pu
-        return fill_results(view, simulation, self._layout, self._read(state), voltage, between_pu)
+        return fill_results(net, self.simulation, self._layout, verdict, voltage, between_pu)
 
     def _is_run(self, capacitor: str) -> bool:
         elements = self.simulation.description.elements.values()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from reconfig.arrays import Flags, Ints, Phasors
 from reconfig.errors import InputError, listing
@@ -247,3 +248,27 @@ class Simulation:
         if self._places is None:  # the engine numbers them anew when an element is disabled
             self._places = pd.Index(self.dss.Circuit.YNodeOrder()).get_indexer(self.nodes)
         return np.append(engine.phasors(self.dss.Circuit.YNodeVArray()), 0)[self._places]
+
+    @property
+    def unfit_for_faults(self) -> list[str]:
+        """The engine has no model of two-phase machines in a fault, and storage ends the process."""
+        units = (e for e in self.description.elements.values() if e.kind in stored.GENERATION)
+        return [
+            unit.full_name for unit in units if unit.kind == "storage" or unit.get("phases") == "2"
+        ]
+
+    def as_faulted(self) -> tuple[sparse.csc_array, Phasors, Ints]:
+        """Return the matrix and voltages that a fault study starts from, and where `nodes` are."""
+        dss, self._spoilt = self.dss, True  # generators do not come back from that mode
+        try:
+            dss.Text.Commands([f'Edit "{name}" enabled=no' for name in self.unfit_for_faults])
+            dss.Text.Commands(["Set mode=faultstudy", "Set loadmodel=admittance"])
+            dss.Solution.SolveDirect()
+        except engine.engine_error() as error:
+            raise InputError(
+                f"OpenDSS cannot make a fault study of the circuit ({engine.complaint(error)}). "
+                "Try `Solve mode=faultstudy` on the script, or drop the fault limits and pickups."
+            ) from error
+        volts = engine.phasors(dss.Circuit.YNodeVArray())
+        matrix = sparse.csc_array(dss.YMatrix.getYsparse(), (len(volts), len(volts)))
+        return matrix, volts, pd.Index(dss.Circuit.YNodeOrder()).get_indexer(self.nodes)

@@ -19,9 +19,10 @@ from reconfig.grid.network.topology import Topology, read_topology
 from reconfig.grid.switchgear.operable import Change, with_changes
 from reconfig.judges.opendss.controls import CircuitChoice
 from reconfig.judges.opendss.judge import OpenDSSJudge
+from reconfig.judges.opendss.short_circuit import CircuitFaultStudy
 from reconfig.judges.opendss.simulation import FIXED, RUN
 from reconfig.judges.simulator import Choice, Simulator
-from reconfig.judges.verdict import Judge, Verdict
+from reconfig.judges.verdict import FaultStudy, Judge, Verdict
 
 _AS_BALANCED = (
     "The OpenDSS circuit is solved as balanced, with ideal sources and with taps and capacitors as "
@@ -56,6 +57,16 @@ class OpenDSS(Simulator):
         return replace(
             balanced, judge=keeping, wiring=wiring, notes=(*balanced.notes, _AS_BALANCED)
         )
+
+    def fault_study(self, choice: Choice, source_mva: float | None) -> FaultStudy:
+        if source_mva is not None:
+            raise InputError(
+                "An OpenDSS circuit has its own short-circuit power. Drop source_mva, and set "
+                "MVAsc3 and MVAsc1 of the Vsource in the script."
+            )
+        if isinstance(choice.judge, OpenDSSJudge):
+            return CircuitFaultStudy(choice.judge)
+        return CircuitFaultStudy(OpenDSSJudge(self.net, choice.transmission, None, FIXED))
 
     def _notes_on_time(self, profiles: Profiles | None) -> Iterator[str]:
         options, own = stored.description_of(self.net).options, shapes_of(self.net)

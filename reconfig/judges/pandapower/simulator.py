@@ -15,7 +15,9 @@ from reconfig.grid.network.limits import names
 from reconfig.grid.network.topology import Topology
 from reconfig.judges.pandapower import three_phase
 from reconfig.judges.pandapower.balanced import BalancedJudge
+from reconfig.judges.pandapower.short_circuit import ShortCircuitStudy
 from reconfig.judges.simulator import Choice, Simulator
+from reconfig.judges.verdict import FaultStudy
 
 _NOTHING_TO_RUN = (
     "The network has no controller in service, so taps and shunts stay as they are. "
@@ -29,6 +31,9 @@ class Pandapower(Simulator):
 
     def is_owner(self) -> bool:
         return True
+
+    def fault_study(self, choice: Choice, source_mva: float | None) -> FaultStudy:
+        return ShortCircuitStudy(self.net, source_mva)
 
     def has_phases(self) -> bool:
         return bool(three_phase.asymmetric_elements(self.net))

@@ -193,6 +193,7 @@ def _with_totals(net: pandapowerNet, voltage: Phasors, between_pu: Floats) -> pa
         for side in SIDES[name]:
             for column in (f"p_{{}}{side}_mw", f"q_{{}}{side}_mvar"):
                 totals[column.format("")] = sum(by_phase[column.format(f"{x}_")] for x in "abc")
+            totals[f"i_{side}_ka"] = by_phase[[f"i_{x}_{side}_ka" for x in "abc"]].max(axis=1)
         totals["pl_mw"] = sum(totals[f"p_{side}_mw"] for side in SIDES[name])
         net[f"res_{name}"] = totals
     return net

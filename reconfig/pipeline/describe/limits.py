@@ -9,20 +9,29 @@ from reconfig import schema
 from reconfig.arrays import Flags
 from reconfig.errors import counted, listing
 from reconfig.grid.model.profiles import consumption_mw, step_labels
-from reconfig.grid.network.limits import excess, total_violation, violation_records
+from reconfig.grid.network.limits import excess, total_violation
 from reconfig.judges.choice import mention
 from reconfig.notes import Note, remark, warning
+from reconfig.pipeline.describe.protection import Record, broken_limits
 from reconfig.pipeline.planning import Found
-from reconfig.pipeline.prepare.assessment import Assessment
+from reconfig.pipeline.prepare.assessment import Assessment, Assessor
 from reconfig.pipeline.prepare.flaws import Flaws
 from reconfig.pipeline.prepare.prepared import Prepared
 from reconfig.radial.circuit import operation_count
 
 _NOTABLE_PRICE = 0.01  # of the losses
+_FORMS = {
+    "vm_pu": "at {:.4f} pu",
+    "loading_percent": "at {:.1f} %",
+    "i_ka": "at {:.3f} kA",
+    "zone_fault_ka": "with a fault of only {:.3f} kA in its zone",
+}
 
 
-def violations_table(case: Prepared, assessment: Assessment, flaws: Flaws) -> pd.DataFrame:
-    rows = violation_records(case.net, case.limits, assessment.figures, flaws.standing)
+def violations_table(
+    case: Prepared, assessor: Assessor, assessment: Assessment, flaws: Flaws, *more: Record
+) -> pd.DataFrame:
+    rows = [*more, *broken_limits(case, assessor, case.limits, assessment, flaws.standing)]
     if (diverged := np.isnan(assessment.loss_kw)).any():
         steps = f"step {listing(step_labels(case.profiles)[diverged])}" if case.profiles else ""
         rows.append(
@@ -53,7 +62,7 @@ def limit_notes(found: Found, violations: pd.DataFrame, shed: Flags) -> Iterator
             "the data, or reinforce there.",
             **ids,
         )
-    if not is_standing.all():
+    if not (is_standing.all() or found.is_given):
         bound = ", and makes the worst of each kind no worse" if _is_harmless(found) else ""
         yield warning(
             "limits",
@@ -127,10 +136,10 @@ def _binding(
         beyond = beyond.clip(0) * (1 if limits.weight is None else limits.weight)
         if beyond.any():
             only = case.limits.without(np.arange(len(beyond)) != beyond.argmax())
-            (row,) = violation_records(case.net, only, other.figures)
-            table, form = row["element"], "{:.4f} pu" if row["element"] == "bus" else "{:.1f} %"
+            row = broken_limits(case, case.assessor, only, other, beyond < 0)[0]
+            table, form = row["element"], _FORMS.get(row["quantity"], "with a fault of {:.3f} kA")
             return (
-                f"{mention(case.net, table, [row['id']])} at {form.format(row['value'])}, "
+                f"{mention(case.net, table, [row['id']])} {form.format(row['value'])}, "
                 f"for a limit of {row['limit']:g}"
             ), {table: [row["id"]]}
     return None

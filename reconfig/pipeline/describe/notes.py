@@ -14,19 +14,20 @@ from reconfig.grid.switchgear.devices import UNKNOWN
 from reconfig.judges.choice import mention
 from reconfig.judges.readings import results
 from reconfig.notes import Note, remark, warning
+from reconfig.pipeline.describe.protection import protection_notes
 from reconfig.pipeline.prepare.prepared import Prepared
-from reconfig.radial import forest
 from reconfig.radial.circuit import CLOSED, State, switchable
 
 _OPENDSS_RATING_KA = 0.4
 
 
-def plan_notes(case: Prepared, state: State, solved: pandapowerNet) -> list[Note]:
+def plan_notes(case: Prepared, state: State, solved: pandapowerNet, is_given: bool) -> list[Note]:
     return [
         *_supply(case, state),
         *_as_found(case),
         *_switchgear(case, solved),
-        *_topology(case, state),
+        *(() if is_given else _topology(case, state)),
+        *protection_notes(case, state),
         *_phases(case, state, solved),
     ]
 
@@ -99,18 +100,10 @@ def _switchgear(case: Prepared, solved: pandapowerNet) -> Iterator[Note]:
             'type to "DS".'
         )
         yield from about(moved & (gear.device == UNKNOWN), warning, "device", text)
-    text = (
-        "The plan overloads {}, whose in_ka is no limit of the search. Lower max_i_ka of its line "
-        "to match, and solve again."
-    )
-    overloaded = results(solved, "switch", "i_ka") > numbers(switch, "in_ka")
-    yield from about(overloaded, warning, "device", text)
 
 
 def _topology(case: Prepared, state: State) -> Iterator[Note]:
-    task, converted = case.model.task, case.model.converted
-    graph, movable = task.circuit.graph, switchable(task)
-    if not (movable & (state != CLOSED)).any() and not case.options.has_faults:
+    if not (switchable(case.model.task) & (state != CLOSED)).any() and not case.options.has_faults:
         remedy = "Add the ties, if the data lack them."
         if case.switchable != "lines":
             remedy += ' With switchable="lines" (--switchable lines) every line can be switched.'
@@ -120,18 +113,7 @@ def _topology(case: Prepared, state: State) -> Iterator[Note]:
             + remedy,
         )
 
-    inside = ~task.upstream[graph.tail] & ~task.upstream[graph.head] & (state == CLOSED)
-    inside &= forest.supplied(task, state)[graph.tail]
-    is_line = np.zeros(len(state), bool)
-    is_line[converted.branches["line"]] = True
-    # Lines last, so that they are the ones named; parallel transformers are not worth a note.
-    candidates = np.concatenate(
-        [np.flatnonzero(inside & ~is_line), np.flatnonzero(inside & is_line)]
-    )
-    closing = inside & ~forest.spanning(graph, task.root, candidates)
-    looped = closing[converted.branches["line"]]
-    if case.model.rules is not None:  # lines that each carry some of the phases are no loop
-        looped &= ~case.model.rules.shared & ~case.model.rules.in_gang
+    looped = np.isin(case.model.converted.branches["line"], case.model.loops(state))
     text = (
         "The loop through {} stays closed: nothing on it can be opened. If the network is to run "
         "radially, add or unlock a switch there."

@@ -15,6 +15,7 @@ from reconfig.pipeline.describe.control_changes import all_steps, control_notes,
 from reconfig.pipeline.describe.energy import energy_over_profiles
 from reconfig.pipeline.describe.limits import limit_notes, shed_buses, violations_table
 from reconfig.pipeline.describe.notes import plan_notes
+from reconfig.pipeline.describe.protection import fault_levels_table
 from reconfig.pipeline.describe.switching import switching_table
 from reconfig.pipeline.planning import Found
 from reconfig.pipeline.prepare.assessment import Assessment
@@ -43,11 +44,12 @@ def describe(found: Found, switches_only_kw: float) -> dict[str, Any]:
         *dict.fromkeys(
             case.before.notes + sum((v.notes for v in (after, *plan.verdicts.values())), ())
         ),
-        *plan_notes(case, state, net),
+        *plan_notes(case, state, net, found.is_given),
     ]
     energy = case.profiles and energy_over_profiles(case, case.profiles, plan, notes)
-    flaws = case.flaws if case.isolation else case.flaws.having_seen(plan.figures)
-    violations, dark = violations_table(case, plan, flaws), case.left_dark(state)
+    flaws = case.flaws if case.isolation or found.is_given else case.flaws.having_seen(plan.figures)
+    violations = violations_table(case, assessor, plan, flaws, *found.defects)
+    dark = case.left_dark(state)
     as_found = case.as_found.assess(case.as_found.model.task.found, thorough=True)
     shed = shed_buses(found, dark)
     notes += limit_notes(found, violations, shed)
@@ -81,7 +83,8 @@ def describe(found: Found, switches_only_kw: float) -> dict[str, Any]:
         "feasible": violations.empty,
         "losses": schema.table("losses", losses),
         "violations": violations,
-        "violations_before": violations_table(case, as_found, flaws),
+        "violations_before": violations_table(case, case.as_found, as_found, flaws),
+        "fault_levels": fault_levels_table(case, state),
         "switching": switching,
         "controls": controls_table(case, setting),
         "assignment": assignment,

@@ -101,7 +101,7 @@ def prove(
 def _why_untrusted(case: Prepared, plan: Assessment) -> str | None:
     """Say why not even solving every state of the model would prove anything."""
     task, spares = case.task, case.model.spares
-    if not case.options.goal.is_losses:
+    if not case.options.goal.is_losses or task.operation_cost:
         return "they are not the objective"
     if case.series is not None:
         return "it holds for one load, not over profiles"
@@ -113,7 +113,7 @@ def _why_untrusted(case: Prepared, plan: Assessment) -> str | None:
         return "the network holds devices or power-flow options that only its simulator models"
     if not np.isfinite(plan.loss_kw).all():
         return "the power flow of the plan diverges"
-    if not (plan.confirmed and case.is_trusted):
+    if not (plan.agrees and case.is_trusted):
         return "the judge does not confirm the model that it would rest on"
     reachable = forest.supplied(task, forest.only(task.operations[:, CLOSED] != FORBIDDEN))
     if (reachable & ~forest.supplied(task, plan.state)).any():
@@ -140,8 +140,9 @@ def _why_unbounded(case: Prepared, plan: Assessment) -> str | None:
 
 
 def _without_spare_limits(case: Prepared) -> Task:
-    """A dead stretch is live in the model only, so its voltage limits may rule nothing out."""
-    limits, spare = case.task.limits, case.model.spares.nodes
+    """A dead stretch is live in the model only, so its voltage limits may rule nothing out.
+    Fault currents pass between the regions that the bound takes apart, so it leaves them out."""
+    limits, spare = case.task.limits.for_power_flow(), case.model.spares.nodes
     return case.task._replace(
         limits=limits._replace(
             vm_min=np.where(spare, 0, limits.vm_min), vm_max=np.where(spare, np.inf, limits.vm_max)

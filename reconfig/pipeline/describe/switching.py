@@ -14,8 +14,8 @@ from reconfig.grid.network.limits import ElementLimits, Figures, names, total_vi
 from reconfig.grid.network.topology import read_topology
 from reconfig.grid.switchgear.interlocks import Interlocks, Operation
 from reconfig.grid.switchgear.operable import Change, with_changes
-from reconfig.judges.choice import listed
 from reconfig.notes import warning
+from reconfig.pipeline.describe.closing import closing_row, judged_current_ka, parallel_flags
 from reconfig.pipeline.prepare.assessment import Assessment
 from reconfig.pipeline.prepare.flaws import Aim
 from reconfig.pipeline.prepare.prepared import Prepared
@@ -24,7 +24,7 @@ from reconfig.radial import forest
 from reconfig.radial.circuit import CLOSED, State
 from reconfig.radial.flow.following import DIVERGED, Follower, Reading
 from reconfig.radial.operations import restoration, sequence
-from reconfig.radial.operations.ordering import best_order
+from reconfig.radial.operations.ordering import best_order, in_order
 from reconfig.radial.operations.sequence import NONE, Pair, Parallel
 from reconfig.radial.search.refinement import threads
 
@@ -32,7 +32,7 @@ from reconfig.radial.search.refinement import threads
 _CHECKED_BUSES, _CHECKED_NODES = 20_000, 200_000  # the second is nodes times steps
 _JUDGED_STEPS = 200
 _WORSE = 1.01
-_SAME_SHIFT_DEGREE = 0.5
+_JUDGED_CURRENTS = 20  # steps, beyond which the judge gives a tie's current only where it matters
 _NO_WORSE = 5e-4, 5e-3  # than as found: in pu, and as a share of a flow
 
 Row = dict[str, Any]
@@ -47,20 +47,22 @@ class _Moment(NamedTuple):
     state: State
     joined: Parallel | None
     ends_pair: bool
+    closes: int = NONE  # the branch
 
 
 def switching_rows(case: Prepared, plan: Assessment, notes: list[str]) -> list[Row]:
     """List the steps to `plan`, which has been assessed at the network's own load."""
     pairs, figures = _order(case, plan, notes)
     rows: list[Row] = []
-    load_mw = consumption_mw(case.net, case.profiles) if case.isolation else None
+    may_be_dark = case.isolation or case.dark_buses(plan.state).any()
+    load_mw = consumption_mw(case.net, case.profiles) if may_be_dark else None
     for moment in _moments(case, plan.state, pairs):
         own = [_row(moment.pair, operation) for operation in moment.operations]
         if not own:
             continue
         if moment.joined:
-            own[-1] |= _parallel_flags(case, moment.joined)
-        dark = case.dark_buses(moment.state) if case.isolation else np.zeros(1, bool)
+            own[-1] |= parallel_flags(case, moment.joined)
+        dark = case.dark_buses(moment.state) if may_be_dark else np.zeros(1, bool)
         own[-1]["unsupplied_mw"] = 0.0 if load_mw is None else load_mw @ dark
         if figures:
             own[-1] |= figures(moment) | {"is_lasting": moment.joined is None}
@@ -86,7 +88,7 @@ def switching_table(case: Prepared, rows: list[Row]) -> pd.DataFrame:
             row["limit"] = "outside limits"
         if row.pop("is_lasting", True) and "loss_kw" in row:
             harm_so_far = harm
-        warnings = (row.pop(kind, "") for kind in ("limit", "joins", "device"))
+        warnings = (row.pop(kind, "") for kind in ("limit", "joins", "tie", "device"))
         row.setdefault("parallels_substations", False)
         row.setdefault("phase_shift_degree", 0.0)
         row.update(step=step, warning="; ".join(filter(None, warnings)))
@@ -122,11 +124,11 @@ def _order(
         )
         notes.append(warning("steps", text))
         asked = False
-    legs = restoration.legs(task, final)
+    sound, defects = sequence.sound_part(task, final)
+    legs = restoration.legs(task, sound)
     if asked is False:
-        return [
-            pair for start, end in legs for pair in sequence.order(task._replace(found=start), end)
-        ], None
+        ways = (sequence.order(task._replace(found=start), end) for start, end in legs)
+        return [*(pair for way in ways for pair in way), *defects], None
     if not trusted or model.regulation:
         options = replace(case.options, enforce_limits=True)
         task = calibrated(
@@ -134,6 +136,9 @@ def _order(
             plan,
         ).task
     orders = [best_order(task._replace(found=start), end, model.gauges) for start, end in legs]
+    orders += (
+        [in_order(task._replace(found=sound), final, defects, model.gauges)] if defects else []
+    )
     pairs = [pair for order in orders for pair in order.pairs]
     readings = [reading for order in orders for reading in order.readings]
 
@@ -144,23 +149,44 @@ def _order(
     )
     settled = _settled(case, final, pairs) if trusted and model.regulation else []
 
-    def figures(moment: _Moment) -> Row:
+    wants_currents = case.assessor.study is not None or "switch" in case.limits.loading_percent
+
+    def flow_figures(moment: _Moment) -> Row:
         if not trusted or np.array_equal(moment.state, final):
             verdict = assessor.verdict(moment.state)
-            return figures_row(case, verdict.loss_kw, verdict.figures)
-        if model.regulation:
-            return figures_row(case, *settled[moment.number + 1])
-        if moment.number < 0:
-            return figures_row(case, *model.solve(task.found))
-        reading = readings[moment.number]._replace(violation=broken[moment.number])
-        return _figures(reading, harms[moment.number], model.kw_per_unit)
+            solved = verdict.loss_kw, verdict.figures
+        elif model.regulation:
+            solved = settled[moment.number + 1]
+        elif moment.number < 0:
+            solved = model.solve(task.found)
+        else:
+            reading = readings[moment.number]._replace(violation=broken[moment.number])
+            return _figures(reading, harms[moment.number], model.kw_per_unit)
+        strains = assessor.modelled_strains(moment.state)
+        if plan.faults and np.array_equal(moment.state, final):
+            strains = plan.faults.percent
+        elif moment.joined:  # no device has a zone of its own
+            strains.pop("least_fault", None)
+        return figures_row(case, solved[0], solved[1].with_shares(strains))
+
+    def figures(moment: _Moment) -> Row:
+        row, tie = flow_figures(moment), moment.closes
+        if tie == NONE:
+            return row
+        current, degree = readings[moment.number].closing
+        current_ka = current * model.converted.base_ka[task.circuit.graph.tail[tie]]
+        if not by_model:
+            is_judged = wants_currents or (not trusted and count <= _JUDGED_CURRENTS)
+            current_ka = judged_current_ka(case, moment.state, tie) if is_judged else np.nan
+        return row | closing_row(case, moment.state, tie, current_ka, degree)
 
     return pairs, figures
 
 
 def _no_worse(case: Prepared) -> ElementLimits:
     """Return the limits beyond which a step has made something worse than it was found."""
-    return case.flaws.curable.widened(case.before.figures, *_NO_WORSE)
+    found = case.as_found.at_own_load(case.as_found.model.task.found)
+    return case.flaws.curable.widened(found.figures, *_NO_WORSE)
 
 
 def _violations(
@@ -175,9 +201,10 @@ def _violations(
     )
     followed, violations = follower.start(model.task.found), []
     for pair in pairs:
-        for state in sequence.moments(followed.state, final, pair):
-            followed = follower.after(followed, state)
-            violations.append(followed.reading.violation)
+        *passing, state = sequence.moments(followed.state, final, pair)
+        violations += [follower.after(followed, own, False).reading.violation for own in passing]
+        followed = follower.after(followed, state)
+        violations.append(followed.reading.violation)
     return violations
 
 
@@ -213,10 +240,12 @@ def _moments(case: Prepared, final: State, pairs: list[Pair]) -> Iterator[_Momen
             operations = interlocks.carry_out(second) + interlocks.carry_out(first)
             yield _Moment(place, number + 1, operations, state, None, True)
         elif len(halves) == 1:
-            yield _Moment(place, number, interlocks.carry_out(first, live), state, None, True)
+            operations = interlocks.carry_out(first, live)
+            yield _Moment(place, number, operations, state, None, True, pair.to_close)
         else:
             state[pair.to_open] = CLOSED
-            yield _Moment(place, number, interlocks.carry_out(first), state, joined, not second)
+            operations = interlocks.carry_out(first)
+            yield _Moment(place, number, operations, state, joined, not second, pair.to_close)
             state[pair.to_open] = final[pair.to_open]
             yield _Moment(place, number + 1, interlocks.carry_out(second), state, None, True)
         number += len(halves)
@@ -275,21 +304,4 @@ def _figures(reading: Reading, harm: float = 0.0, kw_per_unit: float = 1.0) -> R
         "max_loading_percent": 100 * reading.loading,
         "within_limits": reading.violation == 0,
         "harm": harm,
-    }
-
-
-def _parallel_flags(case: Prepared, joined: Parallel) -> Row:
-    warnings = []
-    two_substations = joined.tail_root != joined.head_root
-    if two_substations:
-        buses = sorted(case.net.bus.index[case.model.node_bus[list(joined[:2])]])
-        first, second = (listed(case.net, "bus", [bus]) for bus in buses)
-        warnings.append(f"parallels substations {first} and {second}")
-    shift_degree = joined.shift_degree if joined.shift_degree > _SAME_SHIFT_DEGREE else 0.0
-    if shift_degree:
-        warnings.append(f"phase shifts differ by {shift_degree:.0f} degrees: open before closing")
-    return {
-        "parallels_substations": two_substations,
-        "phase_shift_degree": shift_degree,
-        "joins": "; ".join(warnings),
     }

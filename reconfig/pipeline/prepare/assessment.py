@@ -6,26 +6,39 @@ from typing import NamedTuple
 import numpy as np
 
 from reconfig.arrays import Flags, Floats
+from reconfig.grid.model.protection import estimated_levels, strain_percent
 from reconfig.grid.model.task import Model
 from reconfig.grid.network.limits import (
     LOADING,
-    RATED_TABLES,
     ElementLimits,
     Figures,
-    excesses,
+    excess,
     total_violation,
     worst_of,
 )
+from reconfig.grid.network.protection import Levels
 from reconfig.grid.switchgear.operable import Change
-from reconfig.judges.verdict import Judge, Verdict
+from reconfig.judges.verdict import FaultStudy, Judge, Verdict
 from reconfig.radial.circuit import State
 from reconfig.radial.operations import periods
 
 _STEPS_FOR_ANY = 24  # up to so many the judge solves all that it must, and not only for the plan
 _SAME_LOSSES, _SAME_KW, _SAME_PU, _SAME_PERCENT = 1e-5, 1e-4, 1e-5, 1e-2
 _SAME_EXCESS = 0.005
+# A switch's current or a strain matters only near its limit.
+_NEAR_PERCENT, _SAME_SWITCH_PERCENT, _SAME_STRAIN = 80.0, 0.5, 2e-4
+_TELLING_BUSES = 8  # of each sort
 
 Step = int | None  # of the profiles, or None for the network's own load
+
+
+class Faults(NamedTuple):
+    """The fault currents of a state."""
+
+    levels: Levels
+    percent: dict[str, Floats]  # the strains that have limits
+    confirmed: bool  # the model has those that are near their limits right
+    is_exact: bool  # and all the levels, by their physics and not by a fit
 
 
 class Assessment(NamedTuple):
@@ -35,7 +48,12 @@ class Assessment(NamedTuple):
     verdicts: dict[Step, Verdict]
     loss_kw: Floats  # by step: the judge's, or else the model's; NaN where it diverges
     difference_kw: float  # the largest between the two
-    confirmed: bool  # the judge and the model agree, on the losses and on every limit
+    confirmed: bool  # the judge and the model agree, on the losses, every voltage and every loading
+    faults: Faults | None = None  # if they have limits
+
+    @property
+    def agrees(self) -> bool:
+        return self.confirmed and (self.faults is None or self.faults.confirmed)
 
     @property
     def is_whole(self) -> bool:
@@ -43,7 +61,8 @@ class Assessment(NamedTuple):
 
     @property
     def figures(self) -> Figures:
-        return worst_of([verdict.figures for verdict in self.verdicts.values()])
+        worst = worst_of([verdict.figures for verdict in self.verdicts.values()])
+        return worst if self.faults is None else worst.with_shares(self.faults.percent)
 
     @property
     def dark(self) -> Flags:
@@ -59,11 +78,13 @@ class Assessor:
     limits: ElementLimits
     series: periods.Series | None
     isolation: list[Change]  # from the judge's network to the model's
+    study: FaultStudy | None = None
 
     def __post_init__(self) -> None:
         self._verdicts: dict[tuple[bytes, Step], Verdict] = {}
         self._at_own_load: dict[bytes, Assessment] = {}
         self._verified: dict[bytes, periods.Verified] = {}
+        self._faults: dict[bytes, Faults] = {}
         self._violating_steps: set[int] = set()  # that the model did not foresee
 
     @property
@@ -82,6 +103,32 @@ class Assessor:
             self._verdicts[key] = self.judge.verdict(self.changes(state), step)
         return self._verdicts[key]
 
+    def modelled_strains(self, state: State) -> dict[str, Floats]:
+        if not self.limits.has_strains:
+            return {}
+        estimate = estimated_levels(self.model, state)
+        return strain_percent(self.model, state, estimate, self.limits.loading_percent)
+
+    def faults(self, state: State) -> Faults | None:
+        if self.study is not None and state.tobytes() not in self._faults:
+            estimate, own = estimated_levels(self.model, state), self.modelled_strains(state)
+            lit = np.flatnonzero(np.isfinite(estimate.min_ka))
+            nearest = (estimate.min_ka, -estimate.max_ka, *(-strain for strain in own.values()))
+            telling = [np.argsort(values)[:_TELLING_BUSES] for values in nearest]
+            telling.append(lit[:: 1 + len(lit) // _TELLING_BUSES])
+            levels = self.study.levels(self.changes(state), estimate, np.unique(np.hstack(telling)))
+            true = strain_percent(self.model, state, levels, own)
+            pairs = (np.nan_to_num([true[name], own[name]]).clip(_NEAR_PERCENT) for name in own)
+            confirmed = all(np.allclose(one, other, _SAME_STRAIN) for one, other in pairs)
+            is_exact = not self.study.is_fitted and np.allclose(
+                levels, estimate, _SAME_STRAIN, equal_nan=True
+            )
+            self._faults[state.tobytes()] = Faults(levels, true, confirmed, is_exact)
+        return self._faults.get(state.tobytes())
+
+    def _limited_faults(self, state: State) -> Faults | None:
+        return self.faults(state) if self.limits.has_strains else None
+
     def at_own_load(self, state: State) -> Assessment:
         if state.tobytes() not in self._at_own_load:
             self._at_own_load[state.tobytes()] = self._compared(state)
@@ -92,9 +139,8 @@ class Assessor:
         loss_kw, figures = self.model.solve(state)
         confirmed = self._agree(verdict, loss_kw, figures)
         difference_kw = abs(verdict.loss_kw - loss_kw)
-        return Assessment(
-            state, {None: verdict}, np.array([verdict.loss_kw]), difference_kw, confirmed
-        )
+        true_kw, faults = np.array([verdict.loss_kw]), self._limited_faults(state)
+        return Assessment(state, {None: verdict}, true_kw, difference_kw, confirmed, faults)
 
     def assess(self, state: State, thorough: bool = False) -> Assessment:
         """With profiles the judge solves each limit's worst step, and all if the model errs."""
@@ -126,7 +172,8 @@ class Assessor:
             if own_kw[steps][both].sum() > 0:
                 own_kw *= true_kw[both].sum() / own_kw[steps][both].sum()
         own_kw[steps] = true_kw
-        return Assessment(state, verdicts, own_kw, float(difference_kw), confirmed)
+        faults = self._limited_faults(state)
+        return Assessment(state, verdicts, own_kw, float(difference_kw), confirmed, faults)
 
     def _telling_steps(self, verified: periods.Verified) -> set[int]:
         """Return the steps of least, median and most losses, one that diverges, and the worst
@@ -134,15 +181,17 @@ class Assessor:
         ranked, converging = np.argsort(verified.loss), int(np.isfinite(verified.loss).sum())
         steps = {int(ranked[place]) for place in (0, converging // 2, converging - 1, -1)}
         lowest, highest, flow = verified.extreme_steps
-        node, rated = self.model.converted.bus_node, self.model.converted.rated_current
-        loading, when = map(self.model.by_element, (verified.extremes.flow / rated, flow))
-        by_limit = [lowest[node], highest[node]]
-        by_limit += [
-            when[t][np.arange(len(when[t])), loading[t].argmax(axis=1)] for t in RATED_TABLES
-        ]
-        figures = self.model.figures(verified.extremes)
-        for beyond, worst in zip(excesses(self.limits, figures), by_limit, strict=True):
-            steps.update(worst[beyond > 0].tolist(), worst[np.argsort(beyond)[-1:]].tolist())
+        node, shares = self.model.converted.bus_node, self.model.shares(verified.extremes.flow)
+        when = {
+            table: own[np.arange(len(own)), shares[table].argmax(axis=1)]
+            for table, own in self.model.by_element(flow).items()
+        }
+        beyond = excess(self.limits, self.model.figures(verified.extremes))
+        low, high, others = self.limits.split(beyond)
+        for own, worst in [(low, lowest[node]), (high, highest[node])] + [
+            (others[table], when[table]) for table in when
+        ]:
+            steps.update(worst[own > 0].tolist(), worst[np.argsort(own)[-1:]].tolist())
         return steps
 
     def _agree(self, verdict: Verdict, loss_kw: float, figures: Figures) -> bool:
@@ -150,11 +199,14 @@ class Assessor:
             return verdict.converged == np.isfinite(loss_kw)
 
         truth, limits = verdict.figures, self.limits
-        true, own = (np.nan_to_num(either.values, posinf=0) for either in (truth, figures))
-        is_loading = limits.kind == LOADING
+        true, own = (np.nan_to_num(limits.read(either), posinf=0) for either in (truth, figures))
+        is_loading = limits.kind >= LOADING
         # The simulator's own tolerance shows at the end of a thin wire, far from the usual values.
         unusual = np.where(is_loading, true - 100, np.abs(true - 1) - 0.05).clip(0)
         tolerance = np.where(is_loading, _SAME_PERCENT, _SAME_PU) + _SAME_EXCESS * unusual
+        if (switch := limits.split(tolerance).loading_percent.get("switch")) is not None:
+            highest = limits.split(np.maximum(true, own)).loading_percent["switch"]
+            switch += np.where(highest < _NEAR_PERCENT, 100, _SAME_SWITCH_PERCENT)
         return (
             np.allclose(verdict.loss_kw, loss_kw, rtol=_SAME_LOSSES, atol=_SAME_KW)
             and np.allclose(true, own, rtol=_SAME_LOSSES, atol=tolerance)

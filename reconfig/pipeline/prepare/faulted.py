@@ -11,12 +11,13 @@ from reconfig.grid.model.task import Model, build_model
 from reconfig.grid.network.levels import without_backfeeding
 from reconfig.grid.network.tables import bus_positions
 from reconfig.grid.network.topology import read_topology
+from reconfig.grid.switchgear.devices import Switchgear
 from reconfig.grid.switchgear.isolation import Fault, Isolation, Isolator
-from reconfig.grid.switchgear.operable import find_operable, with_changes
+from reconfig.grid.switchgear.operable import Change, Operable, find_operable, with_changes
 from reconfig.judges.choice import simulator_of
 from reconfig.options import FAULT_OPTIONS
 from reconfig.pipeline.prepare.flaws import Aim
-from reconfig.pipeline.prepare.prepared import Prepared, aimed, as_chosen, constrained
+from reconfig.pipeline.prepare.prepared import Prepared, aimed, as_chosen, constrained, protected
 from reconfig.radial import forest
 from reconfig.radial.circuit import CLOSED, OFF, SLACK, TAIL_OPEN, Task
 from reconfig.radial.operations import periods
@@ -68,7 +69,9 @@ def with_fault(case: Prepared, isolated: Isolation) -> Prepared:
         series = None if case.profiles is None else demand_series(case.net, model, case.profiles)
         loads = model.task.loads if series is None else periods.reduce(model.task, series)
     assessor = replace(case.assessor, model=model, series=series, isolation=isolated.changes)
-    task = _without_dead_ties(model.task)._replace(loads=loads)
+    task = _without_dead_ties(model.task)._replace(
+        loads=loads, operation_cost=case.task.operation_cost
+    )
     task = constrained(task, case.options, len(isolated.changes))
     faulted = replace(case, assessor=assessor, isolated=isolated, task=task, series=series)
     return aimed(faulted, Aim(case.flaws.bearable, case.flaws.bearable))
@@ -135,16 +138,15 @@ def _rebuilt(case: Prepared, isolated: Isolation) -> Model:
     gear = replace(gear, held=gear.held & ~(lost & ~topology.closed[topology.switch_edge]))
     locked_lines = {*case.options.locked_lines, *net.line.index[sorted(isolated.lines)]}
     operable = find_operable(net, case.switchable, model.transmission, gear, locked_lines)
-    voltage_pu = case.before.voltage_pu
-    rebuilt = build_model(
-        net,
-        case.topology,
-        gear,
-        operable,
-        model.transmission,
-        case.limits,
-        voltage_pu,
-        model,
-        model.rules,
-    )
-    return as_chosen(net, rebuilt, case.choice, case.controls)
+    return remodelled(case, isolated.changes, gear, operable)
+
+
+def remodelled(
+    case: Prepared, changes: list[Change], gear: Switchgear, operable: Operable
+) -> Model:
+    """Model the network afresh after `changes`, with other elements that may move."""
+    net, model, study = with_changes(case.net, changes), case.as_found.model, case.as_found.study
+    known = model.transmission, case.limits, case.before.voltage_pu, model, model.rules
+    model = build_model(net, case.topology, gear, operable, *known)
+    model = as_chosen(net, model, case.choice, case.controls)
+    return model if study is None else protected(net, model, study, case.options, changes)

@@ -17,7 +17,6 @@ from reconfig.grid.network.limits import (
     UNDER,
     ElementLimits,
     Figures,
-    by_limit,
     excess,
     harm_bounds,
     shifted,
@@ -72,14 +71,18 @@ class Flaws:
         node_power = np.abs(task.loads.demand[:, : graph.node_count]).max(axis=0)
         by_bus = (node_power / np.maximum(np.bincount(node, minlength=len(node_power)), 1))[node]
         rating = model.by_element(model.converted.rated_current)
+        if "switch" in rating:
+            rating["switch"] = model.converted.switch_current[:, None]
         by_table = {t: rating[t].min(axis=1) * limits.loading_percent[t] / 100 for t in rating}
-        power = np.nan_to_num(by_limit(by_bus, by_table), posinf=0)
+        power = np.nan_to_num(limits.spread(by_bus, by_table), posinf=0)
+        # A fault that is not cleared is a danger at an idle bus too.
+        power = np.where(limits.kind > LOADING, power.clip(by_bus.mean()), power)
         contraction = contract(task)
         off_loops = ~(task.upstream[graph.tail] | task.upstream[graph.head])
         off_loops[contraction.members.indices] = False
         hangs = (~task.upstream & (contraction.anchor != np.arange(graph.node_count)))[node]
         spurs = {t: own.all(axis=1) for t, own in model.by_element(np.repeat(off_loops, 2)).items()}
-        on_spur, broken = by_limit(hangs, spurs), excess(limits, start) > 0
+        on_spur, broken = limits.spread(hangs, spurs), excess(limits, start) > 0
         small_power = _SMALL * node_power[~task.upstream].sum()
         return cls(limits, found, is_radial, start, broken, broken, on_spur, power, small_power)
 
@@ -100,9 +103,9 @@ class Flaws:
         return self.on_spur & (self.limits.kind == LOADING) & (self.power <= self.small_power)
 
     def _small(self, flags: Flags) -> Flags:
-        """Keep the kinds of limit whose flagged ones together affect little."""
-        kind = self.limits.kind
-        return flags & (np.bincount(kind, self.power * flags)[kind] <= self.small_power)
+        """Keep the kinds of limit whose flagged ones together affect little, and small spurs."""
+        kind, power = self.limits.kind, self.power * (flags & ~self.followers)
+        return flags & (self.followers | (np.bincount(kind, power)[kind] <= self.small_power))
 
     def _sparing(self, standing: Flags, limits: ElementLimits) -> ElementLimits:
         """Drop `standing` limits if they are small, or else keep them from getting far worse."""

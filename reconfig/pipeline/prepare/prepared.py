@@ -2,7 +2,9 @@
 
 import copy
 from dataclasses import dataclass, replace
+from itertools import compress
 
+import numpy as np
 from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags, Floats
@@ -14,15 +16,17 @@ from reconfig.grid.controls.controllers import read_regulation
 from reconfig.grid.controls.devices import Control, found_setting, read_taps, with_simbench_taps
 from reconfig.grid.model.phase_rules import read_rules
 from reconfig.grid.model.profiles import Profiles, checked_profiles, demand_series
+from reconfig.grid.model.protection import with_protection
 from reconfig.grid.model.task import Model, build_model, node_limits, with_phases
-from reconfig.grid.network.limits import ElementLimits, element_limits, total_violation
+from reconfig.grid.network.limits import STRAINS, ElementLimits, element_limits, total_violation
+from reconfig.grid.network.protection import fault_limits, stated_ka
 from reconfig.grid.network.topology import Topology, read_topology, transmission_buses
 from reconfig.grid.switchgear import isolation as faults
 from reconfig.grid.switchgear.devices import Switchgear, read_switchgear
 from reconfig.grid.switchgear.operable import Change, find_operable, resolve_switchable
 from reconfig.judges.choice import choose_judge, simulator_of
 from reconfig.judges.simulator import Choice
-from reconfig.judges.verdict import Verdict
+from reconfig.judges.verdict import FaultStudy, Verdict
 from reconfig.notes import take_notes
 from reconfig.options import SolveOptions
 from reconfig.pipeline.prepare.assessment import Assessor
@@ -134,8 +138,14 @@ def prepare(
     if not before.converged:
         check_load_size(net, model)
     model = as_chosen(net, model, choice, controls)
+    cost = options.operation_cost_kw / model.kw_per_unit
     series = None if profiles is None else demand_series(net, model, profiles)
-    assessor = Assessor(judge, model, limits, series, [])
+    study, strains = None, _strains_asked(net, options)
+    if strains or options.fault_levels:
+        study = simulator_of(net).fault_study(choice, options.source_mva)
+        model, limits = protected(net, model, study, options, []), limits.with_strains(strains)
+        notes += study.notes
+    assessor = Assessor(judge, model, limits, series, [], study)
     assessor.remember(model.task.found, before)
     task = model.task
     if series is not None:
@@ -156,11 +166,29 @@ def prepare(
         as_found=assessor,
         assessor=assessor,
         isolated=faults.Isolation(),
-        task=constrained(task, options, 0),
+        task=constrained(task._replace(operation_cost=cost), options, 0),
         profiles=profiles,
         series=series,
         notes=[*notes, *choice.notes],
     )
+
+
+def _strains_asked(net: pandapowerNet, options: SolveOptions) -> list[str]:
+    low, high = fault_limits(net, options.min_fault_ka, options.max_fault_ka)
+    has_pickups = np.isfinite(stated_ka(net, "switch", "pickup_ka")).any()
+    return list(compress(STRAINS, [low.any() or has_pickups, np.isfinite(high).any()]))
+
+
+def protected(
+    net: pandapowerNet,
+    model: Model,
+    study: FaultStudy,
+    options: SolveOptions,
+    changes: list[Change],
+) -> Model:
+    """Give a model that is built after `changes` its fault currents."""
+    limits = fault_limits(net, options.min_fault_ka, options.max_fault_ka)
+    return with_protection(net, model, study.cases(model, changes), limits)
 
 
 def as_chosen(net: pandapowerNet, model: Model, choice: Choice, controls: list[Control]) -> Model:

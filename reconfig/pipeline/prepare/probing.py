@@ -8,11 +8,12 @@ import numpy as np
 from reconfig.arrays import Flags, Floats, Ints
 from reconfig.grid.model.task import node_limits
 from reconfig.grid.network.limits import (
+    LEAST_FAULT,
     LOADING,
+    MOST_FAULT,
     OVER,
     UNDER,
     Figures,
-    by_limit,
     gap,
     shifted,
 )
@@ -70,6 +71,7 @@ class _Prober:
             (UNDER, (kind == UNDER) | on_spur),
             (OVER, (kind == OVER) | on_spur),
             (LOADING, (kind == LOADING) & ~on_spur),
+            *((own, kind == own) for own in (LEAST_FAULT, MOST_FAULT)),
         ]
         for push, members in groups:
             while (open_ := members & self._hopeful).any():
@@ -90,7 +92,9 @@ class _Prober:
     @property
     def _hopeful(self) -> Flags:
         can_open = (self._kind == LOADING) & ~self.flaws.on_spur
-        return self.flaws.standing & (can_open | (self.gap < _HOPELESS)) & (self._anchor >= 0)
+        can_move = (can_open | (self.gap < _HOPELESS)) & (self._anchor >= 0)
+        # Another device may guard a bus, and generators add to a fault even at a source.
+        return self.flaws.standing & (can_move | (self._kind > LOADING))
 
     @cached_property
     def _anchor(self) -> Ints:
@@ -102,7 +106,7 @@ class _Prober:
         by_bus = np.where(task.circuit.kind[anchor] == SLACK, -1, anchor)
         by_table = model.by_element(by_bus[task.circuit.graph.node])
         by_bus = by_bus[model.converted.bus_node]
-        return by_limit(by_bus, {table: own.max(axis=1) for table, own in by_table.items()})
+        return self.flaws.limits.spread(by_bus, {t: own.max(axis=1) for t, own in by_table.items()})
 
     def _gap(self, figures: Figures) -> Floats:
         beyond = gap(self.flaws.limits, figures)
@@ -136,11 +140,13 @@ class _Prober:
 
     def _reached(self, state: State) -> Figures:
         """Return the judge's figures, or else the model's change in them."""
-        assessor = self._assessor
-        if assessor.series is None and not assessor.is_trusted:
-            return assessor.verdict(state).figures
-        change = self._modelled(state).values - self._modelled_start.values
-        return self.flaws.limits.split(self.flaws.start.values + change)
+        assessor, limits = self._assessor, self.flaws.limits
+        change = limits.read(self._modelled(state)) - limits.read(self._modelled_start)
+        figures = limits.split(limits.read(self.flaws.start) + change)
+        if assessor.series is not None or assessor.is_trusted:
+            return figures
+        judged = assessor.verdict(state).figures
+        return judged._replace(loading_percent=figures.loading_percent | judged.loading_percent)
 
     @cached_property
     def _modelled_start(self) -> Figures:
@@ -148,4 +154,5 @@ class _Prober:
 
     def _modelled(self, state: State) -> Figures:
         loss_kw, figures = self._model.solve(state, self._task.loads.demand)
+        figures = figures.with_shares(self._assessor.modelled_strains(state))
         return figures if np.isfinite(loss_kw) else self.flaws.limits.split(self.gap * np.nan)

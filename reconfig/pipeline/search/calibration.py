@@ -45,7 +45,8 @@ def calibrated(case: Prepared, assessment: Assessment) -> Prepared:
         *(model.solve(state, demand(step) + missed) for step in verdicts), strict=True
     )
     if case.options.enforce_limits and np.isfinite(loss_kw).all():
-        both = worst_of([v.figures for v in verdicts.values()]), worst_of(list(figures))
+        estimate = worst_of(list(figures)).with_shares(case.assessor.modelled_strains(state))
+        both = assessment._replace(verdicts=verdicts).figures, estimate
         task = task._replace(limits=node_limits(model.converted, *case.aim.shifted(*both)))
     if series is None:
         return replace(case, task=task)

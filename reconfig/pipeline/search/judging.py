@@ -11,6 +11,7 @@ from reconfig.pipeline.search.calibration import calibrated
 from reconfig.pipeline.search.searching import Searcher
 from reconfig.radial import forest
 from reconfig.radial.circuit import State
+from reconfig.radial.flow.faults import strains_of
 from reconfig.radial.search.ranking import UNUSABLE, WITHIN_LIMITS, Rank, cost_of
 
 _MOST_SEARCHES = 8
@@ -24,27 +25,33 @@ def decide(case: Prepared, searcher: Searcher, finalists: list[State]) -> Assess
     searched again. Once it proposes nothing new, the judge tries its runners-up, and one that wins
     starts the next round.
     """
-    docket = _Docket(case, searcher)
-    trusted = case.is_trusted and case.assessor.assess(finalists[0]).confirmed
+    shortlist = _Shortlist(case, searcher)
+    trusted = case.is_trusted and case.assessor.assess(finalists[0]).agrees
     # A plan must be no worse than a radial start, by the judge's word.
     is_as_found = not case.isolation and np.array_equal(searcher.fallback, case.task.found)
     if is_as_found or not trusted:
-        trusted &= docket.hear(searcher.fallback).confirmed
-    proposal = docket.hear(finalists[0])
-    anchor = None if trusted and docket.best is proposal else proposal
+        trusted &= shortlist.judge(searcher.fallback).agrees
+    proposal = shortlist.judge(finalists[0])
+    anchor = None if trusted and shortlist.best is proposal else proposal
+    if (barred := _barred_by_a_fit(case, searcher, proposal.state)) is not None:
+        anchor = shortlist.judge(barred)
     for _ in range(_MOST_SEARCHES):
         if anchor is None or searcher.stop:
             break
-        finalists = searcher.finalists(calibrated(case, anchor), docket.best.state)
-        is_new = finalists[0] not in docket
-        proposal = docket.hear(finalists[0])
-        usable = docket.rank(proposal).tier != UNUSABLE
-        anchor = proposal if is_new and usable else docket.first_to_win(finalists)
+        finalists = searcher.finalists(calibrated(case, anchor), shortlist.best.state)
+        is_new = finalists[0] not in shortlist
+        proposal = shortlist.judge(finalists[0])
+        usable = shortlist.rank(proposal).tier != UNUSABLE
+        anchor = proposal if is_new and usable else shortlist.first_to_win(finalists)
 
-    best = docket.settle()
-    if searcher.restoring and docket.rank(best).tier != WITHIN_LIMITS:
+    best = shortlist.settle()
+    if searcher.restoring and shortlist.rank(best).tier != WITHIN_LIMITS:
         # The search has kept nobody dark for a violation that no shedding cures.
-        best = best if docket.rank(proposal).tier == UNUSABLE else docket.hear(proposal.state, True)
+        best = (
+            best
+            if shortlist.rank(proposal).tier == UNUSABLE
+            else shortlist.judge(proposal.state, True)
+        )
     if not (verdict := case.assessor.verdict(best.state)).converged and case.series is None:
         raise InputError(
             "The power flow diverges in every radial state that was tried. Check that loads "
@@ -54,29 +61,39 @@ def decide(case: Prepared, searcher: Searcher, finalists: list[State]) -> Assess
     return best
 
 
-class _Docket:
+def _barred_by_a_fit(case: Prepared, searcher: Searcher, plan: State) -> State | None:
+    """Return the state of least cost, if only estimated fault currents may have ruled it out."""
+    cheapest, study = searcher.objective.cheapest, case.assessor.study
+    if cheapest is None or study is None or not study.is_fitted or np.array_equal(cheapest, plan):
+        return None
+    return (
+        cheapest if (strains_of(case.task, cheapest) > case.task.limits.strain_max).any() else None
+    )
+
+
+class _Shortlist:
     """The states that the judge has assessed."""
 
     def __init__(self, case: Prepared, searcher: Searcher) -> None:
         self._case, self._searcher = case, searcher
-        self._heard: dict[bytes, tuple[Rank, Assessment]] = {}
+        self._judged: dict[bytes, tuple[Rank, Assessment]] = {}
 
     def __contains__(self, state: State) -> bool:
-        return state.tobytes() in self._heard
+        return state.tobytes() in self._judged
 
     @property
     def best(self) -> Assessment:
         # Of equals the last, as the search's proposal follows the fallback.
-        return min(reversed(self._heard.values()), key=lambda entry: entry[0])[1]
+        return min(reversed(self._judged.values()), key=lambda entry: entry[0])[1]
 
     def rank(self, assessment: Assessment) -> Rank:
-        return self._heard[assessment.state.tobytes()][0]
+        return self._judged[assessment.state.tobytes()][0]
 
-    def hear(self, state: State, thorough: bool = False) -> Assessment:
+    def judge(self, state: State, thorough: bool = False) -> Assessment:
         if thorough or state not in self:
             assessment = self._case.assessor.assess(state, thorough)
-            self._heard[state.tobytes()] = self._ranked(assessment), assessment
-        return self._heard[state.tobytes()][1]
+            self._judged[state.tobytes()] = self._ranked(assessment), assessment
+        return self._judged[state.tobytes()][1]
 
     def first_to_win(self, states: list[State]) -> Assessment | None:
         best, fresh = self.best, [state for state in states if state not in self]
@@ -84,7 +101,7 @@ class _Docket:
         for state in fresh[: None if is_hunting else _RUNNERS_UP]:
             if self._searcher.stop:
                 break
-            if self.rank(self.hear(state)) < self.rank(best):
+            if self.rank(self.judge(state)) < self.rank(best):
                 return self.best
         return None
 
@@ -92,7 +109,7 @@ class _Docket:
         """Return the best state, once it has kept its place under a thorough assessment."""
         settled: set[bytes] = set()
         while self._case.series and self.best.state.tobytes() not in settled:
-            settled.add(self.hear(self.best.state, thorough=True).state.tobytes())
+            settled.add(self.judge(self.best.state, thorough=True).state.tobytes())
         return self.best
 
     def _ranked(self, assessment: Assessment) -> Rank:

@@ -89,7 +89,7 @@ def _attempt(case: Prepared, searcher: Searcher, timed: Timer) -> Attempt:
         if tuned is not case and not case.isolation and _is_no_gain(case, tuned, searcher, plan):
             tuned, plan = case, decide(case, searcher, searcher.finalists(case))
     # Where the judge differs, the search went on.
-    status = status if plan.confirmed else searcher.stop.status
+    status = status if plan.agrees else searcher.stop.status
     return Attempt(
         case, tuned, searcher, plan, finalists[0] if tuned is case else plan.state, status
     )
@@ -106,9 +106,7 @@ def without_worthless_pairs(attempt: Attempt) -> Attempt:
     _, case, searcher, plan, *_ = attempt
     if not case.options.enforce_limits or np.array_equal(plan.state, case.task.found):
         return attempt
-    task = (
-        case.task if plan.confirmed and not case.model.regulation else calibrated(case, plan).task
-    )
+    task = case.task if plan.agrees and not case.model.regulation else calibrated(case, plan).task
     state = trimmed(task, refinement.usual_prices(task, [plan.state]), plan.state)
     if state is plan.state:
         return attempt

@@ -259,4 +259,5 @@ class Tuner:
 
 def move_cost(case: Prepared, searcher: Searcher, setting: Floats) -> float:
     """A control that moves counts as an operation, so that none moves for nothing."""
-    return searcher.prices.operation * np.count_nonzero(setting != found_setting(case.controls))
+    price = searcher.prices.operation + case.task.operation_cost
+    return price * np.count_nonzero(setting != found_setting(case.controls))

@@ -189,3 +189,37 @@ def solve_transposed(factors: Factors, values: Phasors) -> None:
         for slot in range(first[index], first[index + 1]):
             below = ends[slot] ^ 1
             values[pivots[index]] -= _apply_transposed(blocks, below, values[node[below]])
+
+
+@kernel
+def inverse_entries(
+    graph: Graph, state: State, unknown: Ints, diagonal: Phasors, across: Phasors
+) -> tuple[Factors, Phasors, Phasors]:
+    """Factorise a complex matrix, given by node and by end. Return too its inverse in just those
+    places, by Takahashi's recurrence (1973), which costs no more than the factors."""
+    factors = analyse(graph, state, unknown, np.int64(1), len(diagonal) + 64)
+    node, pivots, first, ends, targets, inverses, blocks = factors
+    for here in range(len(diagonal)):
+        inverses[here, 0], inverses[here, 1] = diagonal[here], 0j
+    for end in range(len(blocks)):
+        blocks[end, 0], blocks[end, 1] = across[end] if end < len(across) else 0j, 0j
+    factorise(factors)
+    own, mutual = np.zeros(len(diagonal), np.complex128), np.zeros(len(blocks), np.complex128)
+    last = 0
+    for index in range(len(pivots)):
+        last += (first[index + 1] - first[index]) * (first[index + 1] - first[index] - 1)
+    for index in range(len(pivots) - 1, -1, -1):
+        start, stop, pivot = first[index], first[index + 1], pivots[index]
+        update = last = last - (stop - start) * (stop - start - 1)
+        for row in range(start, stop):
+            for column in range(start, stop):
+                target = -1 if row == column else targets[update]
+                update += row != column
+                entry = own[node[ends[row] ^ 1]] if target < 0 else mutual[target]
+                mutual[ends[column]] -= inverses[pivot, 0] * blocks[ends[row], 0] * entry
+                mutual[ends[row] ^ 1] -= entry * blocks[ends[column] ^ 1, 0]
+        rest = 1 + 0j
+        for slot in range(start, stop):
+            rest -= blocks[ends[slot], 0] * mutual[ends[slot] ^ 1]
+        own[pivot] = inverses[pivot, 0] * rest
+    return factors, own, mutual

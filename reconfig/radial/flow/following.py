@@ -14,6 +14,7 @@ from reconfig.radial import forest
 from reconfig.radial.circuit import (
     CLOSED,
     HEAD_OPEN,
+    NO_PROTECTION,
     OFF,
     SLACK,
     TAIL_OPEN,
@@ -26,7 +27,9 @@ from reconfig.radial.circuit import (
     group_sums,
 )
 from reconfig.radial.flow.branches import branch_currents, rated_per_current
+from reconfig.radial.flow.faults import measure_strains
 from reconfig.radial.flow.newton import power_flow
+from reconfig.radial.flow.paralleling import Closing, closing
 from reconfig.radial.flow.solution import Flows, by_step
 from reconfig.radial.flow.violations import LOADING_WEIGHT, TOLERANCE, severities
 
@@ -48,6 +51,7 @@ class Reading(NamedTuple):
     lowest: float
     loading: float
     violation: float
+    closing: Closing = Closing()
 
 
 DIVERGED = Reading(np.inf, np.nan, np.nan, np.inf)
@@ -71,6 +75,7 @@ class Followed(NamedTuple):
 
 class _Part(NamedTuple):
     nodes: Ints  # of the whole circuit
+    branches: Ints
     circuit: Circuit
     limits: Limits
     loads: Loads
@@ -85,7 +90,11 @@ class Follower:
     """Follows `task` at its first load step."""
 
     def __init__(self, task: Task, gauges: Gauges) -> None:
-        self._task, self._gauges = task, gauges
+        self._task, self._gauges = task._replace(limits=task.limits.for_power_flow()), gauges
+        # While a loop is closed no device has a zone of its own, so only the most current counts.
+        strain_max, passing = task.limits.strain_max, task.limits.strain_max.copy()
+        passing[: len(strain_max) // 2] = np.inf
+        self._by_lasting = {True: task.limits, False: task.limits._replace(strain_max=passing)}
         self._core = task.root | task.upstream
 
     def start(self, state: State) -> Followed:
@@ -96,9 +105,20 @@ class Follower:
 
     def after(self, before: Followed, state: State, lasting: bool = True) -> Followed:
         """Solve `state`, which is near `before`. If nothing follows it, it is not `lasting`."""
+        followed, circuit = self._solved(before, state, lasting), self._task.circuit
+        if not np.isfinite((limits := self._by_lasting[lasting]).strain_max).any():
+            return followed
+        strained = measure_strains(circuit.graph, limits, state, circuit.kind == SLACK)[0]
+        violation = followed.reading.violation + strained
+        return followed._replace(reading=followed.reading._replace(violation=violation))
+
+    def _solved(self, before: Followed, state: State, lasting: bool) -> Followed:
+        closed = np.flatnonzero((state == CLOSED) & (before.state != CLOSED))
+        only_closes = len(closed) == np.count_nonzero(state != before.state) == 1
+        tie = int(closed[0]) if only_closes else _NONE
         # With phases a feeder depends on three voltages, so it cannot be lumped.
         if len(self._core) <= _WORTH_LUMPING or self._task.circuit.phases is not None:
-            return self._whole(before, state)
+            return self._whole(before, state, tie)
         moved_ends = self._task.circuit.graph.node.reshape(-1, 2)[state != before.state]
         stale = np.isin(before.lumps.head, before.head[moved_ends])
         while True:
@@ -128,6 +148,15 @@ class Follower:
             table[:, _LOADING].max(),
             np.abs(table[:, _VIOLATION]).sum(),
         )
+        if tie != _NONE:
+            loads = part.loads._replace(guess=voltage[part.nodes])
+            flow, place = (
+                by_step(part.circuit, part.state, flows).flow[0],
+                np.searchsorted(part.branches, tie),
+            )
+            reading = reading._replace(
+                closing=closing(part.circuit, part.limits, loads, part.state, flow, int(place))
+            )
         head = before.head.copy()
         head[part.nodes] = _NONE
         if lasting:
@@ -135,7 +164,7 @@ class Follower:
             lumps = Lumps._make(map(np.concatenate, zip(lumps, new, strict=True)))
         return Followed(state, reading, voltage, head, lumps)
 
-    def _whole(self, before: Followed, state: State) -> Followed:
+    def _whole(self, before: Followed, state: State, tie: int) -> Followed:
         circuit, limits, loads = self._task[:3]
         flows = power_flow(circuit, limits, loads._replace(guess=before.voltage), state)
         if flows.loss[0] == np.inf:
@@ -145,6 +174,9 @@ class Follower:
         loading = (flow / self._gauges.rating).max()
         reading = Reading(flows.loss[0], lowest, loading, flows.violation[0])
         voltage = np.where(flows.supplied, flows.voltage[0], before.voltage)
+        if tie != _NONE:
+            loads = loads._replace(guess=voltage)
+            reading = reading._replace(closing=closing(circuit, limits, loads, state, flow[0], tie))
         return before._replace(state=state, reading=reading, voltage=voltage)
 
     def _part(self, kept: Flags, state: State, lumps: Lumps, voltage: Phasors) -> _Part:
@@ -187,13 +219,18 @@ class Follower:
             whole.current_share[nodes],
             whole.impedance_share[nodes],
         )
-        places = (*2 * (nodes, nodes, ends), nodes, ends)
-        limits = Limits._make(
-            limit[place] for limit, place in zip(task.limits, places, strict=True)
-        )
+        places = (*2 * (nodes, nodes, ends, ends[:0]), nodes, ends)
+        values = (*task.limits.allowed, *task.limits.bounds, *task.limits.weights)
+        limits = Limits._make([*map(np.take, values, (*places, ends[:0])), NO_PROTECTION])
         gauges = Gauges(self._gauges.is_bus[nodes], self._gauges.rating[ends])
         return _Part(
-            nodes, circuit, limits, Loads(demand[None], np.ones(1), voltage[nodes]), state, gauges
+            nodes,
+            branches,
+            circuit,
+            limits,
+            Loads(demand[None], np.ones(1), voltage[nodes]),
+            state,
+            gauges,
         )
 
     def _lump(self, part: _Part, flows: Flows) -> tuple[Ints, Lumps]:

@@ -25,6 +25,7 @@ from reconfig.radial.circuit import (
 from reconfig.radial.flow import elimination
 from reconfig.radial.flow.branches import end_currents, inverse, stub
 from reconfig.radial.flow.elimination import Factors
+from reconfig.radial.flow.faults import measure_strains
 from reconfig.radial.flow.solution import COLLAPSED_PU, LAST_STEP_PU, MOST_ITERATIONS, Flows
 from reconfig.radial.flow.unbalanced import unbalanced_flow
 from reconfig.radial.flow.violations import measure
@@ -184,6 +185,7 @@ def _balanced_flow(circuit: Circuit, limits: Limits, loads: Loads, state: State)
     loss, violation = np.full(step_count, np.inf), np.full(step_count, np.inf)
     harm, kind = np.zeros(step_count), np.empty(node_count, np.int64)
     demand, scratch = np.empty(node_count, np.complex128), np.empty(node_count, np.complex128)
+    strained = measure_strains(circuit.graph, limits, state, circuit.kind == SLACK)
     for step in range(step_count):
         solution = voltage[step]
         for here in range(node_count):
@@ -198,7 +200,8 @@ def _balanced_flow(circuit: Circuit, limits: Limits, loads: Loads, state: State)
                     break
             elif not _limit_generators(circuit, state, kind, demand, solution):
                 figures = measure(circuit, limits, state, supplied, solution)
-                loss[step], violation[step], harm[step] = figures
+                loss[step] = figures[0]
+                violation[step], harm[step] = figures[1] + strained[0], figures[2] + strained[1]
                 break
     no_phases = np.empty((step_count, 0), np.complex128)
     return Flows(supplied, voltage, loss, violation, harm, kind, factors, no_phases, no_phases)

@@ -21,6 +21,7 @@ from reconfig.radial.circuit import (
 from reconfig.radial.flow import elimination
 from reconfig.radial.flow.branches import inverse
 from reconfig.radial.flow.elimination import Factors
+from reconfig.radial.flow.faults import measure_strains
 from reconfig.radial.flow.solution import (
     COLLAPSED_PU,
     INDUCED_PU,
@@ -258,6 +259,7 @@ def unbalanced_flow(circuit: Circuit, limits: Limits, loads: Loads, state: State
     current = np.zeros((step_count, len(phases.ports.end)), np.complex128)
     loss, violation = np.full(step_count, np.inf), np.full(step_count, np.inf)
     harm, scratch = np.zeros(step_count), np.empty(size, np.complex128)
+    strained = measure_strains(circuit.graph, limits, state, circuit.kind == SLACK)
     for step in range(step_count):
         solution, demand = voltage[step], loads.demand[step][len(supplied) :]
         for here in factors.pivots:
@@ -266,5 +268,6 @@ def unbalanced_flow(circuit: Circuit, limits: Limits, loads: Loads, state: State
             at_nodes = _gauge_nodes(phases, limits, supplied, solution, mean[step])
             at_ports = _gauge_ports(phases.ports, limits, state, solution, current[step])
             loss[step] = at_ports[0]
-            violation[step], harm[step] = at_nodes[0] + at_ports[1], at_nodes[1] + at_ports[2]
+            violation[step] = at_nodes[0] + at_ports[1] + strained[0]
+            harm[step] = at_nodes[1] + at_ports[2] + strained[1]
     return Flows(supplied, mean, loss, violation, harm, circuit.kind, factors, voltage, current)

@@ -94,9 +94,11 @@ def lowest_loading(
         return min(ranks.values(), key=lambda entry: entry[0])[1]
 
     def under(cap: float) -> Task:
-        low, high, current = task.limits[:3]
-        limits = no_limits(task.circuit.graph)._replace(vm_min=low, vm_max=high)
-        return task._replace(limits=limits._replace(current_max=np.minimum(current, cap * rating)))
+        limits = task.limits.unweighed()._replace(
+            current_max=np.minimum(task.limits.current_max, cap * rating)
+        )
+        unbounded = *no_limits(task.circuit.graph).bounds[:3], limits.strain_max + np.inf
+        return task._replace(limits=limits.with_values(limits.allowed, unbounded))
 
     best, cuts = search(task, starts), list(_CUTS)
     if ranks[best.tobytes()][0].tier == WITHIN_LIMITS and highest_loading(task, rating, best) > 0:

@@ -46,6 +46,14 @@ def best_order(task: Task, final: State, gauges: Gauges) -> Order:
     return Order([pair for pair, _ in way], [reading for _, own in way for reading in own])
 
 
+def in_order(task: Task, final: State, pairs: list[Pair], gauges: Gauges) -> Order:
+    """Solve each moment of `pairs` as they come."""
+    with threads() as pool:
+        orderer = _Orderer(task, final, gauges, pool)
+        way = orderer.replay(orderer.begin(task.found), pairs)[1]
+    return Order(pairs, [reading for _, own in way for reading in own])
+
+
 _Way = list[tuple[Pair, list[Reading]]]
 
 

@@ -13,10 +13,10 @@ from reconfig.radial.circuit import (
     State,
     Task,
     is_weighed,
-    no_limits,
     operation_count,
     switchable,
 )
+from reconfig.radial.flow.faults import strains_of
 from reconfig.radial.flow.newton import power_flow
 from reconfig.radial.flow.solution import Extremes, extremes
 from reconfig.radial.operations import objectives
@@ -72,7 +72,7 @@ def restore(
     starts = [np.where(switchable(restoring), start, restoring.found) for start in starts]
     affordable = [start for start in starts if operation_count(task, start) <= task.max_operations]
     whole = search(restoring, affordable, prices) if affordable else []
-    bearable = task._replace(limits=_at_bounds(task, task.limits[3:6]))
+    bearable = task._replace(limits=_at_bounds(task, task.limits.bounds))
     for met in (task, bearable) if whole else ():
         if _violation(met, whole[0]) == 0:
             ranked = bearable if is_weighed(met.limits) else met
@@ -83,7 +83,7 @@ def restore(
     finalists = refinement.explore(bearable, prices, [isolated, *whole], effort, stop)[0]
     if _violation(bearable, finalists[0]) > 0:
         # What no shedding cures must not keep customers dark, as long as it grows no worse.
-        widened = _widened(bearable, finalists[0], whole[:1])[:3]
+        widened = _widened(bearable, finalists[0], whole[:1]).allowed
         bearable = task._replace(limits=_at_bounds(task, widened))
         seeds = [*finalists[:_SEEDS], isolated, *whole]
         finalists = refinement.explore(bearable, prices, seeds, effort, stop)[0]
@@ -100,14 +100,14 @@ def restore(
 
 
 def _at_bounds(task: Task, bounds: tuple[Floats, ...]) -> Limits:
-    return Limits._make([*bounds, *bounds, *no_limits(task.circuit.graph)[6:]])
+    return task.limits.unweighed().with_values(bounds, bounds)
 
 
 def _without(limits: Limits, widened: Limits) -> Limits:
     """Give up the limits whose bounds have been `widened`."""
-    pairs = zip(limits[:3], limits[3:6], widened[:3], strict=True)
+    pairs = zip(limits.allowed, limits.bounds, widened.allowed, strict=True)
     kept = [np.where(new == bound, limit, new) for limit, bound, new in pairs]
-    return Limits._make([*kept, *widened[:3], *limits[6:]])
+    return limits.with_values(kept, widened.allowed)
 
 
 def _without_idle_operations(
@@ -160,8 +160,10 @@ def _widened(task: Task, state: State, restored: list[State], slack: float = 0.0
     if least is None:
         return task.limits
     most = next(filter(None, map(reached, restored)), least)
-    low, high, current = task.limits[:3]
+    low, high, current, strain = task.limits.allowed
+    strains = [strains_of(task, own) for own in (state, *restored[:1])]
     return task.limits._replace(
+        strain_max=np.where(strains[0] > strain, np.max(strains, axis=0) * (1 + slack), strain),
         vm_min=np.where(least.lowest < low, np.fmin(least.lowest, most.lowest) - slack, low),
         vm_max=np.where(least.highest > high, np.fmax(least.highest, most.highest) + slack, high),
         current_max=np.where(

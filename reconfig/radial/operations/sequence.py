@@ -35,6 +35,20 @@ def order(task: Task, final: State) -> list[Pair]:
     return pairs + _any_order(task, state, final)
 
 
+def sound_part(task: Task, final: State) -> tuple[State, list[Pair]]:
+    """Return `final` with no new loop and nobody cut off, and what then leads on to it."""
+    graph, was_closed, is_closed = task.circuit.graph, task.found == CLOSED, final == CLOSED
+    cut_off = forest.supplied(task, task.found) & ~forest.supplied(task, final)
+    cutting = was_closed & ~is_closed & (cut_off[graph.tail] | cut_off[graph.head])
+    joining = is_closed & ~was_closed
+    candidates = np.concatenate([*map(np.flatnonzero, (was_closed & is_closed, joining, cutting))])
+    kept = forest.spanning(graph, task.circuit.kind == SLACK, candidates)
+    looping, cutting = joining & ~kept, cutting & kept
+    pairs = [Pair(branch, NONE) for branch in np.flatnonzero(looping).tolist()]
+    pairs += [Pair(NONE, branch) for branch in np.flatnonzero(cutting).tolist()]
+    return np.where(looping | cutting, task.found, final), pairs
+
+
 def moments(state: State, final: State, pair: Pair) -> list[State]:
     """Return the state after each half of `pair`."""
     states = []

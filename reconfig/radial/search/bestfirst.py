@@ -192,11 +192,12 @@ def neighbours(
         resistance = path[tail] + path[head] - path[fork_tail] - path[fork_head]
         resistance += inverse(circuit.series[2 * branch]).real
         left = spare + task.operations[branch, state[branch]] - task.operations[branch, CLOSED]
-        _add_openings(task, moves, 0.0, branch, branch, left)
+        closing = task.operation_cost * (spare - left)
+        _add_openings(task, moves, closing, branch, branch, left)
         for fork in (fork_tail, fork_head):
             below, pull = near, 2.0 * (drop[far] - drop[near])
             while below != fork:
-                change = dot(pull, current[below]) + resistance * square(current[below])
+                change = closing + dot(pull, current[below]) + resistance * square(current[below])
                 if switches.level[walk.parent[below] >> 1] == switches.level[branch]:
                     _add_openings(task, moves, change, branch, walk.parent[below] >> 1, left)
                 below = node[walk.parent[below] ^ 1]
@@ -209,9 +210,9 @@ def _add_openings(
     task: Task, moves: list[Move], change: float, to_close: int, to_open: int, spare: int
 ) -> None:
     for how in range(TAIL_OPEN, OFF + 1):
-        operations = task.operations[to_open, how]
-        if operations != FORBIDDEN and operations - task.operations[to_open, CLOSED] <= spare:
-            moves.append((change, to_close, to_open, how))
+        extra = task.operations[to_open, how] - task.operations[to_open, CLOSED]
+        if task.operations[to_open, how] != FORBIDDEN and extra <= spare:
+            moves.append((change + task.operation_cost * extra, to_close, to_open, how))
 
 
 @kernel

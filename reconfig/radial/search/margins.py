@@ -19,6 +19,7 @@ from reconfig.radial.flow.violations import LOADING_WEIGHT, severity, weighed
 from reconfig.radial.search.chains import GROUND, Chains, Contraction
 from reconfig.radial.search.estimate import Segments, end_nodes
 from reconfig.radial.search.exchange import Tree
+from reconfig.radial.search.reaching import NO_REACH, Reach, strained
 from reconfig.radial.search.rows import Rows
 
 _MOST_WATCHED = 8  # per load step
@@ -53,6 +54,7 @@ class Margins(NamedTuple):
     watch_harmless: Floats  # the excess up to which a watched limit's violation does no harm
     watch_weight: Floats
     watch_slope: Phasors  # watched limits x chains: excess per current along the chain
+    reach: Reach = NO_REACH
 
 
 _NO_BAND = Band._make(6 * [np.empty((0, 0))])
@@ -74,6 +76,8 @@ def margins(
     segments: Segments,
     trust: float,
     harm_weight: float,
+    reach: Reach,
+    also_watched: list[tuple],
 ) -> Margins:
     """Describe the limits near `state`. A search may use up the share `trust` of each margin."""
     limits, members, anchor = task.limits, contraction.members, contraction.anchor
@@ -121,7 +125,9 @@ def margins(
         )
         return Band._make(map(np.ascontiguousarray, tables))
 
-    watch_step, excess, harm_margin, weight, slope = _watch(task, contraction, state, flows, rows)
+    watched = _watch(task, contraction, state, flows, rows) + also_watched
+    steps, *figures, slopes = zip(*watched, strict=True) if watched else 5 * [()]
+    excess, harm_margin, weight = (np.array(own, float) for own in figures)
     excess = -usable(-excess)
     return Margins(
         rows.sum_row,
@@ -130,13 +136,16 @@ def margins(
         segments.current,
         segments.rise,
         band(*limits[:3], is_weighed(limits)),
-        band(*limits[3:6], False) if harm_weight else _NO_BAND,
+        band(limits.vm_floor, limits.vm_ceiling, limits.current_ceiling, False)
+        if harm_weight
+        else _NO_BAND,
         harm_weight,
-        watch_step,
+        np.array(steps, np.int64),
         excess,
         excess + (usable(harm_margin) if harm_weight else np.inf),
         weight,
-        slope,
+        np.array(slopes, complex).reshape(len(watched), len(contraction.region)),
+        reach,
     )
 
 
@@ -146,7 +155,8 @@ def _watch(
     state: State,
     flows: list[Flows],
     rows: Rows,
-) -> tuple[Ints, Floats, Floats, Floats, Phasors]:
+) -> list[tuple]:
+    """Return for each limit its step, excess, margin to harm, weight and slopes."""
     circuit, limits, graph = task.circuit, task.limits, task.circuit.graph
     branches = np.flatnonzero(
         task.upstream[graph.tail] & task.upstream[graph.head] & (state == CLOSED)
@@ -185,14 +195,7 @@ def _watch(
                 gradient[graph.node[end ^ 1]] = -pull * turns[1 - (end & 1)].conjugate()
             slope = (sensitivity(flow, gradient) * rows.turn[step])[end_node] * at_ground
             watched.append((step, excess[index], spare, weight, slope[::2] - slope[1::2]))
-    steps, excesses, spares, weights, slopes = zip(*watched, strict=True) if watched else 5 * [()]
-    return (
-        np.array(steps, np.int64),
-        np.array(excesses, float),
-        np.array(spares, float),
-        np.array(weights, float),
-        np.array(slopes, complex).reshape(len(watched), len(end_node) // 2),
-    )
+    return watched
 
 
 @kernel(inline=True)
@@ -212,18 +215,23 @@ def _outside(band: Band, step: int, end: int, vm: float, current_squared: float)
 
 @kernel(lean=True)
 def feeder_violation(
-    chains: Chains, limits: Margins, tree: Tree, top: int, stack: Ints, voltages: Phasors
+    chains: Chains, limits: Margins, tree: Tree, top: int, stack: Ints, carried: Phasors
 ) -> tuple[float, int]:
     """Return the violation in all that the ground feeds through chain end `top`, and its size."""
-    violation, size = 0.0, 0
+    violation, size, reach = 0.0, 0, limits.reach
+    guarding, impedance, pickup = len(reach.source) > 0, 0j, 0.0
     for step in range(len(limits.source)):
         summed = limits.sum_row[step]
         if summed == step:
             continue
-        stack[0], voltages[0], height = top, limits.source[step, top], 1
+        stack[0], carried[0, 0], height = top, limits.source[step, top], 1
+        if guarding:
+            carried[0, 1], carried[0, 2] = reach.source[top], reach.source_pickup[top]
         while height:
             height -= 1
-            end, voltage = stack[height], voltages[height]
+            end, voltage = stack[height], carried[height, 0]
+            if guarding:
+                impedance, pickup = carried[height, 1], carried[height, 2].real
             chain, backward = end >> 1, end & 1
             start, stop = chains.first_segment[chain], chains.first_segment[chain + 1]
             if backward:
@@ -241,13 +249,22 @@ def feeder_violation(
                 violation += _outside(limits.allowed, step, far, vm, flow)
                 if limits.harm_weight:
                     violation += limits.harm_weight * _outside(limits.harmless, step, far, vm, flow)
+                if guarding:
+                    impedance += reach.impedance[segment]
+                    pickup = pickup if np.isnan(reach.pickup[far]) else reach.pickup[far]
+                    violation += strained(reach.allowed, far, impedance, pickup)
+                    if limits.harm_weight:
+                        harm = strained(reach.harmless, far, impedance, pickup)
+                        violation += limits.harm_weight * harm
             size += 1 + abs(stop - start)
             if tree.opening[chain] < 0:
                 junction = chains.graph.node[end ^ 1]
                 for slot in range(chains.graph.first[junction], chains.graph.first[junction + 1]):
                     if chains.graph.ends[slot] != end ^ 1:
-                        stack[height], voltages[height] = chains.graph.ends[slot], voltage
+                        stack[height], carried[height, 0] = chains.graph.ends[slot], voltage
+                        carried[height, 1], carried[height, 2] = impedance, pickup
                         height += 1
+        guarding = False  # fault currents are the same at every step
     return violation, size
 
 

@@ -46,7 +46,8 @@ def cost_of(task: Task, prices: Prices, state: State, supplied: Flags, loss: flo
     for node in range(len(supplied)):
         if not supplied[node]:
             loss += prices.dark[node]
-    return loss + prices.operation * operations if operations <= task.max_operations else np.inf
+    loss += (prices.operation + task.operation_cost) * operations
+    return loss if operations <= task.max_operations else np.inf
 
 
 @kernel

@@ -12,6 +12,7 @@ import numpy as np
 from reconfig.cores import usable_cores
 from reconfig.radial import forest
 from reconfig.radial.circuit import Loads, State, Task, is_weighed
+from reconfig.radial.flow.faults import strains_of
 from reconfig.radial.flow.newton import power_flow
 from reconfig.radial.flow.solution import Flows, extremes
 from reconfig.radial.search import bestfirst
@@ -31,6 +32,7 @@ from reconfig.radial.stopping import Stop
 # Prices, as shares of the losses at the start.
 _OPERATION_PRICE = 1e-7  # just above rounding: no switch moves for nothing
 _VIOLATION_PRICE = 1e3  # while limits are unweighed, 0.001 pu is worth all the losses
+_DEAR = 20  # and as many operations, if they have a cost
 
 _MOST_DESCENTS = 8
 _ANNEALS = (Round(1.0, whole=True), Round(0.5), Round(0.5))
@@ -41,6 +43,7 @@ _TRUSTS = (1.0, 0.9, 0.7, 0.4, 0.1)
 _BREAKOUTS = 16
 _NEARLY_THERE = 0.3  # of the violation that losses alone would leave
 _TIGHTENINGS, _FORGETTING, _PU_PER_LOADING = (0.1, 0.1, 0.1, 0.3), 0.8, 0.03
+_STRAIN_PER_LOADING = 0.3
 _EXPLORED_NODES = 60_000  # summed over the power flows of a best-first search
 _LIMITED_EXPLORATION = 5
 _FINALISTS = 48
@@ -86,7 +89,9 @@ def usual_prices(task: Task, states: list[State]) -> Prices:
     losses = [task.loads.weight @ [step.loss[0] for step in flows] for flows in solutions]
     loss = max(min(losses, default=0.0), 1e-6 * np.abs(task.loads.demand[0]).sum(), 1e-12)
     dark = np.where(forest.supplied(task, states[0]), np.inf, 0.0)
-    violation = 1.0 if is_weighed(task.limits) else _VIOLATION_PRICE * loss
+    violation = (
+        1.0 if is_weighed(task.limits) else _VIOLATION_PRICE * (loss + task.operation_cost * _DEAR)
+    )
     return Prices(_OPERATION_PRICE * loss, violation, dark)
 
 
@@ -131,7 +136,7 @@ def refine(
         for _ in range(_BREAKOUTS * has_hope):
             if search.is_nearly_there:
                 breakout.attempt()
-        has_bounds = not all(map(np.array_equal, task.limits[:3], task.limits[3:6]))
+        has_bounds = not all(map(np.array_equal, task.limits.allowed, task.limits.bounds))
         if has_bounds and search.closest.rank.tier == HARMFUL:
             search.repair(search.best, shun_harm=True)
         if not polish:
@@ -269,7 +274,7 @@ class _Breakout:
     def __init__(self, task: Task, search: Search) -> None:
         self._task, self._search, self._latest = task, search, search.closest
         self._steps = cycle(_TIGHTENINGS)
-        self._tightness = [np.zeros(len(limit)) for limit in task.limits[:3]]
+        self._tightness = [np.zeros(len(limit)) for limit in task.limits.allowed]
 
     def attempt(self) -> None:
         search, limits, step = self._search, self._task.limits, next(self._steps)
@@ -277,7 +282,12 @@ class _Breakout:
             self._latest = search.closest
         for tightness in self._tightness:
             tightness *= _FORGETTING
-        low, high, current = self._tightness
+        low, high, current, strain = self._tightness
+        strain += (
+            step
+            * _STRAIN_PER_LOADING
+            * (strains_of(self._task, self._latest.state) > limits.strain_max)
+        )
         for flows in self._latest.flows:
             reached = extremes(self._task.circuit, self._latest.state, flows)
             low += step * _PU_PER_LOADING * (reached.lowest < limits.vm_min)
@@ -287,6 +297,7 @@ class _Breakout:
             vm_min=limits.vm_min + low,
             vm_max=limits.vm_max - high,
             current_max=limits.current_max / (1 + current),
+            strain_max=limits.strain_max / (1 + strain),
         )
         pushed = search.round(self._latest, Round(0.25, trust=1.0, limits=tightened))
         self._latest = search.round(pushed, Round(trust=1.0))

@@ -24,6 +24,7 @@ from reconfig.radial.search.coupling import couple
 from reconfig.radial.search.estimate import estimate, source_rows
 from reconfig.radial.search.margins import margins, no_margins
 from reconfig.radial.search.ranking import Prices
+from reconfig.radial.search.reaching import NO_REACH, Faulted
 from reconfig.radial.search.rows import Operators, PhaseRows, Rows
 
 _LARGEST_GROUP = 72
@@ -84,16 +85,20 @@ class Exchanger:
             if self._operators is None
             else PhaseRows(task, state, flows, self._operators)
         )
-        model, segments = estimate(task, contraction, self._coupling, state, rows, prices.operation)
+        operation = prices.operation + task.operation_cost
+        model, segments = estimate(task, contraction, self._coupling, state, rows, operation)
         limits = no_margins()
         if kind.limits is not None:
             task = task._replace(limits=kind.limits)
         if kind.trust is not None:
             harm_weight = kind.shun_harm * _HARM_PRICE * prices.operation / prices.violation
-            limits = margins(
-                task, contraction, state, flows, rows, segments, kind.trust, harm_weight
-            )
-        start = exchange.plant(contraction, state, len(rows.weight))
+            reach, watched = NO_REACH, list[tuple]()
+            if np.isfinite(task.limits.strain_max).any():
+                faulted = Faulted(task, contraction, state)
+                reach, (model, watched) = faulted.reach(kind.trust), faulted.with_infeed(model)
+            linearised = task, contraction, state, flows, rows, segments
+            limits = margins(*linearised, kind.trust, harm_weight, reach, watched)
+        start = exchange.plant(contraction, state, len(model.weight))
         model.opening_cost[start.opening[start.opening >= 0]] -= kind.inertia
         # A switching budget or a transmission limit is shared, so it joins all regions into one.
         joined = self._budgeted or len(limits.watch_step) > 0

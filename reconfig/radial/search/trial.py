@@ -40,7 +40,7 @@ class Trial(NamedTuple):
     violation: Floats  # by ground end: cached for the feeder there
     violation_epoch: Ints
     stack: Ints
-    stack_voltage: Phasors
+    carried: Phasors  # beside the stack: a voltage, a fault's impedance and a pickup
 
 
 @kernel
@@ -69,7 +69,7 @@ def begin(chains: Chains, model: Estimate, limits: Margins, tree: Tree) -> Trial
         np.empty(2 * chain_count),
         np.full(2 * chain_count, -1),
         np.empty(2 * chain_count, np.int64),
-        np.empty(2 * chain_count, np.complex128),
+        np.empty((2 * chain_count, 3), np.complex128),
     )
 
 
@@ -163,7 +163,7 @@ def _top(trial: Trial, end: int) -> int:
 def _feeder_violation(trial: Trial, top: int, changed: bool) -> float:
     if changed or trial.violation_epoch[top] != trial.counters[EPOCH]:
         trial.violation[top], size = feeder_violation(
-            trial.chains, trial.limits, trial.tree, top, trial.stack, trial.stack_voltage
+            trial.chains, trial.limits, trial.tree, top, trial.stack, trial.carried
         )
         trial.violation_epoch[top] = trial.counters[EPOCH]
         trial.counters[WORK] += size
