@@ -21,21 +21,20 @@ from reconfig.cli.options import (
 from reconfig.cli.terminal import (
     BAD_INPUT,
     LIMITS_NOT_MET,
-    console,
-    plain,
-    print_table,
+    Screenful,
     print_written,
     progress,
 )
 from reconfig.files import write_atomically
+from reconfig.notes import by_weight
 from reconfig.studies.catalogue import STUDIES
 
 if TYPE_CHECKING:
     from reconfig.report.answer import Answer
+    from reconfig.result import Result
 
 _AS_TEXT: dict[Any, Any] = {list: list[str], UnionType: str}
-_ROWS_SHOWN = 30
-_ASCII = str.maketrans("\N{EN DASH}\N{MINUS SIGN}", "--")
+_ROWS_SHOWN = 20
 
 
 def study_command(name: str) -> Command:
@@ -60,12 +59,7 @@ def study_command(name: str) -> Command:
                 show("Writing")
                 for file, text in (files := shown.files()).items():
                     write_atomically(out / file, text)
-        _print_answer(shown.answer)
-        if shown.plan:
-            from reconfig.cli.summary import print_summary
-
-            console().print()
-            print_summary(shown.plan)
+        _print_answer(shown.answer, shown.plan)
         if out:
             print_written(", ".join(files), out)
         raise typer.Exit(BAD_INPUT if shown.failed else 0 if shown.feasible else LIMITS_NOT_MET)
@@ -94,22 +88,19 @@ def _parsed(flag: str, kind: Any, value: Any) -> Any:
     return parse_elements(value) if kind == list[str] else value
 
 
-def _print_answer(answer: "Answer") -> None:
-    screen = console()
-    if answer.lead:
-        screen.print(plain(answer.lead, "bold"), soft_wrap=True)
+def _print_answer(answer: "Answer", plan: "Result | None") -> None:
+    screen, (warnings, remarks) = Screenful(), by_weight(answer.notes)
+    screen.say(answer.lead, "bold")
+    screen.warn(warnings)
     for section in answer.sections:
-        if section.heading:
-            screen.print(plain(f"{section.heading}:", "bold"))
-        if section.table:
-            columns = section.table.columns
-            cells = (
-                [cell.translate(_ASCII) for cell in c.cells] if c.style == "num" else c.cells
-                for c in columns
-            )
-            rows = list(zip(*cells, strict=True))
-            print_table([">" * (c.style == "num") + c.heading for c in columns], rows[:_ROWS_SHOWN])
-            if len(rows) > _ROWS_SHOWN:
-                screen.print(f"and {len(rows) - _ROWS_SHOWN:,} more, which --out writes.")
-    for note in answer.notes:
-        screen.print(plain(f"Note: {note}", "yellow"), soft_wrap=True)
+        if section.table and section.table.total:
+            screen.gap()
+            screen.say(section.heading and f"{section.heading}:", "bold")
+            screen.page_table(section.table, _ROWS_SHOWN)
+    screen.remark(remarks)
+    if plan:
+        from reconfig.cli.summary import print_summary
+
+        screen.gap()
+        screen.say("The switching that goes with it:", "bold")
+        print_summary(plan, *answer.notes)

@@ -1,125 +1,129 @@
-"""A result in a screenful."""
+"""A result in a screenful: the answer, the warnings, the steps, and remarks while there is room."""
+
+import math
 
 import numpy as np
 import pandas as pd
-from pandapower import pandapowerNet
 
-from reconfig.cli.terminal import console, number, plain, print_table
-from reconfig.errors import counted
-from reconfig.grid.network.limits import RATED_TABLES, names
-from reconfig.grid.network.topology import transmission_buses
-from reconfig.judges.choice import listed
+from reconfig.cli.terminal import Screenful, number
+from reconfig.errors import counted, some
+from reconfig.grid.network.limits import RATED_TABLES
 from reconfig.judges.readings import phase_results
-from reconfig.report.findings import supply_is_back
-from reconfig.report.violations import HEADINGS, violation_rows
+from reconfig.report import findings, violations
+from reconfig.report.names import Names
+from reconfig.report.summary import alerts, proof_leads
 from reconfig.result import Result, proof_sentence
 
-_MOST_ROWS = 20
-_ENDED = {"time_limit": "the time limit", "interrupted": "Ctrl-C"}
+_MOST_STEPS = 20
 
 
-def print_summary(result: Result) -> None:
-    screen, net = console(), result.net
+def print_summary(result: Result, *said: str) -> None:
+    """The notes that are `said` already are not repeated."""
+    screen, names = Screenful(), Names(result.net)
+    sorted_notes = findings.warnings_and_remarks(result)
+    warnings, remarks = ([note for note in own if note not in said] for own in sorted_notes)
+    screen.say(f"{result.net.name}: {_headline(result)}", "bold")
+    screen.say(proof_sentence(result) * proof_leads(result), "bold")
+    screen.say(_to_do(result, names))
+    screen.say(findings.limits_sentence(result), "green" if result.feasible else "bold red")
+    for text in (*findings.lead_notes(result), proof_sentence(result) * (not proof_leads(result))):
+        screen.say(text)
+    screen.warn([*alerts(result), *warnings])
 
-    def say(text: str = "", style: str = "") -> None:
-        screen.print(plain(text, style), soft_wrap=True)
-
-    say(f"{net.name}: {_headline(result)}", "bold")
-    transmission = transmission_buses(net, result.settings["transmission_kv"])
-    count = len(result.substations)
-    say(
-        f"Split into {transmission.sum():,} transmission and {(~transmission).sum():,} "
-        f"distribution buses, with {counted(count, 'substation')}."
-    )
-    if result.status in _ENDED:
-        say(
-            f"The search was ended by {_ENDED[result.status]}; this is its best plan so far.",
-            "yellow",
-        )
-    say()
-    rows = [*result.losses.itertuples(), ("total", result.loss_before_kw, result.loss_after_kw)]
-    print_table(
-        ["Losses, kW", ">Before", ">After"],
-        [(side, number(before), number(after)) for side, before, after in rows],
-    )
-    say()
-    _print_switching(result.switching)
-    if restored := supply_is_back(result):
-        say(restored, "bold")
-    say()
-    if len(result.controls):
-        print_table(
-            ["Control", "Name", ">Before", ">After"],
-            [
-                (f"{row.element} {row.id}", row.name, f"{row.before:g}", f"{row.after:g}")
-                for row in result.controls.head(_MOST_ROWS).itertuples()
-            ],
-        )
-        say()
-    for line in _extremes(net, result.settings.get("model") == "unbalanced"):
-        say(line)
-    if result.feasible:
-        say("All limits are met.", "green")
-    else:
-        say(f"Limits not met: {len(result.violations):,}", "bold red")
-    if broken := list(violation_rows(result)):
-        print_table(HEADINGS, broken)
-    if proven := proof_sentence(result):
-        say(proven)
-    if len(result.unsupplied):
-        load_mw = result.unsupplied["load_mw"].sum()
-        buses = listed(net, "bus", result.unsupplied.index)
-        say(f"Without supply: {load_mw:,.3f} MW at bus {buses}.", "bold red" if load_mw else "")
-    for note in result.notes:
-        say(f"Note: {note}", "yellow")
+    _print_steps(screen, result.switching, names)
+    screen.say(findings.supply_is_back(result), "bold")
+    screen.gap()
+    screen.page_table(violations.by_kind(result))
+    for line in (_controls(result, names), *_extremes(result, names), _sides(result)):
+        screen.say(line)
+    screen.remark(remarks)
 
 
 def _headline(result: Result) -> str:
     before, after, unit = result.loss_before_kw, result.loss_after_kw, "kW"
     if energy := result.energy:
-        before, after, unit = (
-            energy.loss_before_mwh,
-            energy.loss_after_mwh,
-            f"MWh in {energy.hours:,g} h",
-        )
+        before, after = energy.loss_before_mwh, energy.loss_after_mwh
+        unit = f"MWh in {energy.hours:,g} h"
+    if findings.has_no_ties(result) and result.switching.empty:
+        return f"no ties, so nothing to reconfigure; losses {number(after)} {unit}"
     text = f"losses {number(before)} -> {number(after)} {unit}"
-    if before > 0 and np.isfinite(after) and result.unsupplied.empty:
+    if dark := findings.dark_load(result):  # A dark customer is no saving.
+        return f"{dark}; {text}"
+    if before > 0 and math.isfinite(after):
         text += f" ({100 * (after / before - 1):+.1f} %)"
     if energy and energy.saved_money is not None:
         text += f", worth {number(energy.saved_money)}"
+    if after > before and len(result.violations) < len(result.violations_before):
+        text += ", to cure violations"
     return text
 
 
-def _print_switching(steps: pd.DataFrame) -> None:
+def _to_do(result: Result, names: Names) -> str:
+    steps = result.switching
     if steps.empty:
-        console().print("No switch needs to move.")
+        return "No switch needs to move."
+    verbs = steps["action"].mask(steps["pair"] == 0, "isolate with")
+    parts = [
+        f"{verb} {some(names.noun(table), dict.fromkeys(names.key(table, i) for i in own['id']))}"
+        for (verb, table), own in steps.groupby([verbs, "element"], sort=False)
+    ]
+    text = f"To do, in {counted(len(steps), 'step')} as ordered below: {'; '.join(parts)}."
+    if len(warned := steps.index[steps["warning"].fillna("") != ""]):
+        text += f" Mind the warning at {some('step', warned)}."
+    return text
+
+
+def _print_steps(screen: Screenful, steps: pd.DataFrame, names: Names) -> None:
+    if steps.empty:
         return
-    print_table(
-        [">Step", "Action", "Element", "Name", ">Saved, kW", "Warning"],
-        [
-            (
-                step.Index,
-                f"set to {step.position:g}" if step.action == "set" else step.action,
-                f"{step.element} {step.id}",
-                step.name,
-                number(step.saving_kw, missing=""),
-                step.warning,
-            )
-            for step in steps.head(_MOST_ROWS).itertuples()
-        ],
-    )
-    if len(steps) > _MOST_ROWS:
-        console().print(f"... and {len(steps) - _MOST_ROWS:,} more in switching.csv")
+    shown = steps.head(_MOST_STEPS)
+    elements = list(zip(shown["element"], shown["id"], strict=True))
+    dark_kw = 1e3 * shown["unsupplied_mw"] * (1 if steps["unsupplied_mw"].any() else np.nan)
+    columns = {
+        ">Step": map(str, shown.index),
+        "Action": (
+            f"set to {step.position:g}" if step.action == "set" else step.action
+            for step in shown.itertuples()
+        ),
+        "Element": (f"{names.noun(table)} {names.key(table, id_)}" for table, id_ in elements),
+        "Name": (names.beside(*element) for element in elements),
+        ">Dark, kW": (number(kw, 1, "") for kw in dark_kw),
+        ">Saved, kW": (number(kw, missing="") for kw in shown["saving_kw"]),
+        "Warning": shown["warning"].fillna(""),
+    }
+    screen.gap()
+    screen.table({heading: list(cells) for heading, cells in columns.items()})
+    if len(steps) > _MOST_STEPS:
+        screen.say(f"... and {len(steps) - _MOST_STEPS:,} more, which --out writes.")
 
 
-def _extremes(net: pandapowerNet, unbalanced: bool) -> list[str]:
+def _controls(result: Result, names: Names) -> str:
+    """Those that the plan sets are among its steps."""
+    if result.controls.empty or result.settings.get("controls") != "run":
+        return ""
+    moves = [
+        f"{names.phrase(row.element, row.id)} from {row.before:g} to {row.after:g}"
+        for row in result.controls.itertuples()
+    ]
+    return f"Moving unaided: {some('control', moves).removeprefix('control ')}."
+
+
+def _sides(result: Result) -> str:
+    if not result.losses.loc["transmission"].fillna(0).any():
+        return ""
+    sides = (f"{s} {number(old)} -> {number(new)} kW" for s, old, new in result.losses.itertuples())
+    return f"Losses in {', in '.join(sides)}."
+
+
+def _extremes(result: Result, names: Names) -> list[str]:
+    net = result.net
+
     def label(table: str, row: int) -> str:
-        name = names(net, table, np.array([row]))[0]
-        return f"{table} {net[table].index[row]}" + (f" ({name})" if name else "")
+        return names.phrase(table, net[table].index[row])
 
     if not net.converged:
         return []
-    by_phase = phase_results(net) if unbalanced else None
+    by_phase = phase_results(net) if result.settings.get("model") == "unbalanced" else None
     vm_pu = net.res_bus["vm_pu"].to_numpy(float)[None] if by_phase is None else by_phase[:3]
 
     def voltage(place: np.intp) -> str:
@@ -128,11 +132,7 @@ def _extremes(net: pandapowerNet, unbalanced: bool) -> list[str]:
         return f"{vm_pu[node, row]:.4f} pu at {label('bus', row)}{phase}"
 
     low, high = voltage(np.nanargmin(vm_pu)), voltage(np.nanargmax(vm_pu))
-    lines = [f"Voltage from {low} to {high.removesuffix(',')}."]
-    if by_phase is not None and np.isfinite(by_phase[3]).any():
-        row = int(np.nanargmax(by_phase[3]))
-        lines.append(f"Worst voltage unbalance {by_phase[3, row]:.2f} % at {label('bus', row)}.")
-    peaks = []
+    worst, peaks = [], []
     for table in RATED_TABLES:
         if len(net[table]):
             loading = np.nan_to_num(
@@ -140,5 +140,8 @@ def _extremes(net: pandapowerNet, unbalanced: bool) -> list[str]:
             )
             peaks.append((loading.max(), label(table, int(loading.argmax()))))
     if peaks and max(peaks)[0] >= 0.05:  # less, and the ratings are placeholders
-        lines.append("Highest loading {:.1f} % at {}.".format(*max(peaks)))
-    return lines
+        worst.append("Highest loading {:.1f} % at {}.".format(*max(peaks)))
+    if by_phase is not None and np.isfinite(by_phase[3]).any():
+        row = int(np.nanargmax(by_phase[3]))
+        worst.append(f"Worst voltage unbalance {by_phase[3, row]:.2f} % at {label('bus', row)}.")
+    return [f"Voltage from {low} to {high.removesuffix(',')}.", " ".join(worst)]

@@ -6,25 +6,13 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from reconfig.arrays import Ints
+from reconfig.grid.network import tables
 from reconfig.grid.network.limits import names
 from reconfig.judges.choice import simulator_of
 
 NOUNS = {
-    "bus": "Bus",
-    "line": "Line",
-    "trafo": "Transformer",
-    "trafo3w": "Three-winding transformer",
-    "impedance": "Impedance",
-    "tcsc": "Series compensator",
-    "shunt": "Shunt",
-    "switch": "Switch",
-    "load": "Load",
-    "asymmetric_load": "Load",
-    "sgen": "Generator",
-    "asymmetric_sgen": "Generator",
-    "gen": "Generator",
-    "storage": "Storage",
-    "network": "Network",
+    table: tables.NOUNS.get(table, table).capitalize()
+    for table in ("network", "bus", *tables.BUS_COLUMNS)
 }
 
 
@@ -49,6 +37,10 @@ class Names:
     def key(self, table: str, id_: int) -> str | int:
         return (self.hides_ids and self.own(table, id_)) or id_
 
+    @staticmethod
+    def noun(table: str) -> str:
+        return NOUNS[table].lower()
+
     def title(self, table: str, id_: int) -> str:
         return f"{NOUNS[table]} {self.key(table, id_)}"
 
@@ -58,7 +50,7 @@ class Names:
     def phrase(self, table: str, id_: int) -> str:
         """Return both for use in a sentence: "line 3 (Main St)"."""
         name = self.beside(table, id_)
-        return f"{NOUNS[table].lower()} {self.key(table, id_)}" + (f" ({name})" if name else "")
+        return f"{self.noun(table)} {self.key(table, id_)}" + (f" ({name})" if name else "")
 
     def buses(self, rows: Ints) -> list[str]:
         """Return short captions. A name such as "7" or "Bus 7" must not pass for an id."""

@@ -5,14 +5,14 @@ import pandas as pd
 
 from reconfig.judges.choice import simulator_of
 from reconfig.options import SolveOptions
-from reconfig.report import order, studies, tables
+from reconfig.report import order, studies, tables, violations
 from reconfig.report.answer import Answer
 from reconfig.report.columns import MOST_ROWS
 from reconfig.report.drawing import charts
 from reconfig.report.drawing.scene import Findings, Map
 from reconfig.report.drawing.shades import shades
 from reconfig.report.drawing.states import Comparison
-from reconfig.report.findings import faults
+from reconfig.report.findings import faults, warnings_and_remarks
 from reconfig.report.html import environment
 from reconfig.report.summary import digits_for, summarise
 from reconfig.report.svg.chart import chart_view
@@ -41,12 +41,15 @@ def render(
     defaults["controls"] = simulator.usual_controls
     drawn = (charts.voltage_profile, charts.phase_profile, charts.loading)
     views = (chart_view(chart(comparison)) for chart in drawn)
+    own_notes = (note for own in answers for note in own.notes)
+    warnings, remarks = warnings_and_remarks(result, *own_notes)
     page = environment().get_template("report.html")
     text = page.render(
         title=title or result.net.name or "Network",
         result=result,
-        summary=summarise(result, len(comparison.before.violations)),
-        violations=tables.violations(result),
+        summary=summarise(result),
+        violations=violations.in_full(result),
+        kinds=violations.by_kind(result),
         unsupplied=tables.unsupplied(result),
         switching=order.switching(comparison),
         order=order.order_to_sign(comparison),
@@ -60,9 +63,8 @@ def render(
         reliability=tables.reliability(result),
         answers=answers,
         chart_view=chart_view,
-        notes=list(
-            dict.fromkeys([*(note for own in answers for note in own.notes), *result.notes])
-        ),
+        warnings=warnings,
+        remarks=remarks,
         substations=tables.substations(network),
         simulator=simulator.phase_solver if comparison.is_unbalanced else "pandapower",
         has_transmission=comparison.transmission.any(),

@@ -9,9 +9,10 @@ from reconfig.errors import InputError, counted, listing
 from reconfig.report.answer import Answer, Section
 from reconfig.report.columns import MOST_ROWS, assemble, elements, figures, limits_met, texts
 from reconfig.report.drawing import charts
+from reconfig.report.findings import power
 from reconfig.report.html import number
 from reconfig.report.names import Names
-from reconfig.report.summary import Card, digits_for, power
+from reconfig.report.summary import Card, digits_for
 
 _MOST_OF_THE_SAVING = 0.9
 _OUTAGE_COLUMNS = (

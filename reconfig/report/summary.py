@@ -3,18 +3,26 @@
 import math
 from typing import NamedTuple
 
-from reconfig.errors import counted, listing
-from reconfig.judges.choice import listed
+from reconfig.errors import counted, listing, some
 from reconfig.objectives import OBJECTIVES
-from reconfig.report.findings import faults, supply_is_back
+from reconfig.report.findings import (
+    dark_load,
+    faults,
+    has_no_ties,
+    lead_notes,
+    limits_sentence,
+    power,
+    supply_is_back,
+)
 from reconfig.report.html import number
-from reconfig.report.names import NOUNS
+from reconfig.report.names import Names
 from reconfig.result import Result, proof_sentence
 
 _ENDINGS = {
-    "time_limit": "The search stopped at its time limit, so a better plan may exist.",
+    "time_limit": "The search stopped at its time limit, so a better plan may exist. Allow more.",
     "interrupted": "The search was interrupted, so a better plan may exist.",
 }
+_NO_TIES = "The network has no tie to switch."
 
 
 class Card(NamedTuple):
@@ -58,49 +66,50 @@ def digits_for(*values: float) -> int:
     return 1 if largest >= 1000 else min(6, max(2, 3 - math.floor(math.log10(largest))))
 
 
-def power(mw: float) -> str:
-    """Give a load in the unit that suits it.
-
-    >>> power(6.0213), power(0.5), power(0.00015)
-    ('6.02 MW', '500.0 kW', '0.15 kW')
-    """
-    return f"{number(mw, 2)} MW" if mw >= 1 else f"{number(1e3 * mw, 1 + (0 < mw < 1e-3))} kW"
-
-
-def summarise(result: Result, violations_found: int) -> Summary:
-    # With profiles the plan is judged on all steps, and the network as found on one snapshot.
-    found = 0 if result.energy else violations_found
+def summarise(result: Result) -> Summary:
     losses = _Losses(result.loss_before_kw, result.loss_after_kw, "kW")
     if energy := result.energy:
         losses = _Losses(energy.loss_before_mwh, energy.loss_after_mwh, "MWh")
     aim = OBJECTIVES[result.settings.get("objective", "losses")].sentence
+    proof = proof_sentence(result)
     sentences = [
-        aim,
         *_fault_sentences(result),
+        proof * proof_leads(result),
+        _NO_TIES * has_no_ties(result),
         _loss_sentence(result, losses),
-        _limit_sentence(result),
+        aim,
+        limits_sentence(result),
+        *lead_notes(result),
+        proof * (not proof_leads(result)),
     ]
-    cards = [*_outcome_cards(result, losses), _operations_card(result), _limits_card(result, found)]
-    return Summary(
-        " ".join(filter(None, [*sentences, proof_sentence(result)])), cards, _alerts(result)
-    )
+    cards = [*_outcome_cards(result, losses), _operations_card(result), _limits_card(result)]
+    if proof_leads(result) and math.isfinite(result.gap_percent):
+        cards.insert(0, _proof_card(result))
+    return Summary(" ".join(filter(None, sentences)), cards, alerts(result))
+
+
+def proof_leads(result: Result) -> bool:
+    """A proof that was asked for is the answer. One that came for free is an afterthought."""
+    return bool(result.settings.get("prove"))
+
+
+def _proof_card(result: Result) -> Card:
+    if result.proof == "optimal":
+        return Card("Proof", "Optimal", "to 0.01 %", "good")
+    gap = f"{math.ceil(100 * result.gap_percent) / 100:.2f} %"  # rounded to the safe side
+    return Card("Left to gain", gap, "at most, by any other plan")
 
 
 def _fault_sentences(result: Result) -> list[str]:
-    faulted, dark = faults(result), result.unsupplied
-    if not faulted:
-        return []
-    named = (
-        f"{NOUNS[t].lower()}{'s' * (len(ids) > 1)} {listed(result.net, t, ids)}"
-        for t, ids in faulted.items()
-    )
-    cause, back = f"With {' and '.join(named)} isolated", supply_is_back(result)
-    if not len(dark):
-        return [f"{cause}, every bus has supply.", back]
-    verb = "stays" if len(dark) == 1 else "stay"
-    load_mw = dark["load_mw"].sum()
-    load = f"{number(1e3 * load_mw)} kW of load" if load_mw else "no load"
-    return [f"{cause}, {counted(len(dark), 'bus')} with {load} {verb} dark.", back]
+    names, dark = Names(result.net), dark_load(result)
+    named = [
+        some(names.noun(table), (names.key(table, id_) for id_ in ids))
+        for table, ids in faults(result).items()
+    ]
+    if not named:
+        return [f"{dark}."] if dark else []
+    outcome = dark or f"every {'load' if len(result.unsupplied) else 'bus'} has supply"
+    return [f"With {' and '.join(named)} isolated, {outcome}.", supply_is_back(result)]
 
 
 def _loss_sentence(result: Result, losses: _Losses) -> str:
@@ -119,7 +128,7 @@ def _loss_sentence(result: Result, losses: _Losses) -> str:
     if before == after:
         return f"{subject} leave{s} losses at {after}{period}."
     change = f"losses{period} from {before} to {after}"
-    if faults(result):
+    if faults(result) or dark_load(result):
         return f"This takes {subject}, and moves {change}."
     if losses.saved < 0:
         return f"{subject} raise{s} {change}, by {losses.percent}."
@@ -130,22 +139,15 @@ def _hour_digits(result: Result) -> int:
     return 0 if result.energy is None or result.energy.hours % 1 < 1e-6 else 2
 
 
-def _limit_sentence(result: Result) -> str:
-    if not result.feasible:
-        return "The plan does not meet all limits."
-    return f"All voltage and loading limits are met{' at every step' if result.energy else ''}."
-
-
 def _outcome_cards(result: Result, losses: _Losses) -> list[Card]:
     found = "diverges" if math.isnan(losses.before) else losses.text(losses.before)
     after = "Unknown" if math.isnan(losses.after) else losses.text(losses.after)
     remaining = Card("Losses with the plan", after, f"as found: {found}")
-    if faults(result):
+    if faults(result) or dark_load(result):
         # Losses also fall when customers are dark, so a difference here is no saving.
-        dark = result.unsupplied
-        load_kw = 1e3 * dark["load_mw"].sum()
-        load, tone = f"{number(load_kw)} kW", "bad" if load_kw else "good"
-        return [Card("Load without supply", load, counted(len(dark), "bus"), tone), remaining]
+        dark_mw = result.unsupplied["load_mw"]
+        buses, tone = counted((dark_mw > 0).sum(), "bus"), "bad" if dark_mw.any() else "good"
+        return [Card("Load without supply", power(dark_mw.sum()), f"at {buses}", tone), remaining]
     if math.isnan(losses.saved):
         return [remaining]
     worse = losses.saved < 0 and losses.text(losses.before) != after
@@ -175,9 +177,10 @@ def _operations_card(result: Result) -> Card:
     )
 
 
-def _limits_card(result: Result, found: int) -> Card:
+def _limits_card(result: Result) -> Card:
+    found = len(result.violations_before)
     if result.feasible:
-        detail = f"as found: {counted(found, 'violation')}" if found else "voltage and loading"
+        detail = f"as found: {counted(found, 'violation')}" if found else ""
         return Card("Limits", "Met", detail, "good")
     detail = counted(len(result.violations), "violation") + (
         f"; {found:,} as found" if found else ""
@@ -185,16 +188,17 @@ def _limits_card(result: Result, found: int) -> Card:
     return Card("Limits", "Not met", detail, "bad")
 
 
-def _alerts(result: Result) -> list[str]:
-    alerts, steps = [], result.switching
+def alerts(result: Result) -> list[str]:
+    """Return the warnings that follow from how the search went, and from the steps."""
+    found, steps = [], result.switching
     if result.status != "complete":
-        alerts.append(_ENDINGS.get(result.status, f"The search ended as {result.status}."))
+        found.append(_ENDINGS.get(result.status, f"The search ended as {result.status}."))
     if not result.feasible and not result.settings["enforce_limits"]:
-        alerts.append("Limits were not enforced: the search minimised losses alone.")
+        found.append("Limits were not enforced: the search minimised losses alone.")
     if result.settings["method"] == "paper":
-        alerts.append('This is the unrefined plan of method="paper". "auto" goes on to improve it.')
+        found.append('This is the unrefined plan of method="paper". "auto" goes on to improve it.')
     if len(shifted := steps.index[steps["phase_shift_degree"] > 0]):
-        alerts.append(
+        found.append(
             f"Step {listing(shifted)} would join different phase shifts. Open before closing there."
         )
-    return alerts
+    return found

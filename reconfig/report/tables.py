@@ -25,7 +25,6 @@ from reconfig.report.names import Names
 from reconfig.report.summary import digits_for
 from reconfig.result import Result
 
-_MOST_PROBLEM_ROWS = 200
 _MOST_ANALYSED_LINES = 1000
 _INDICES = (
     "SAIFI (interruptions per customer)",
@@ -33,7 +32,6 @@ _INDICES = (
     "CAIDI (hours per interruption)",
     "Energy not supplied (MWh)",
 )
-_QUANTITIES = {"vm_pu": ("Voltage", 4, " pu"), "loading_percent": ("Loading", 1, " %")}
 
 
 def _kw_digits(result: Result) -> int:
@@ -50,26 +48,15 @@ def controls(result: Result) -> PageTable:
     return assemble([*elements(rows, Names(result.net)), *positions, outage], len(result.controls))
 
 
-def violations(result: Result) -> PageTable:
-    rows = result.violations.head(_MOST_PROBLEM_ROWS)
-    kinds = [_QUANTITIES.get(own, ("Power flow diverges", 0, "")) for own in rows["quantity"]]
-
-    def with_units(column: str) -> PageColumn:
-        pairs = zip(rows[column], kinds, strict=True)
-        cells = ["" if np.isnan(v) else number(v, digits) + unit for v, (_, digits, unit) in pairs]
-        return PageColumn(column.capitalize(), cells, "num")
-
-    quantity = texts("Quantity", (kind[0] for kind in kinds))
-    columns = [*elements(rows, Names(result.net)), quantity]
-    return assemble([*columns, with_units("value"), with_units("limit")], len(result.violations))
-
-
 def unsupplied(result: Result) -> PageTable:
     rows = result.unsupplied.sort_values("load_mw", ascending=False, kind="stable").head(MOST_ROWS)
     columns = [*elements(rows, Names(result.net), "bus")]
-    return assemble(
-        [*columns, figures("Load (kW)", 1e3 * rows["load_mw"], 1)], len(result.unsupplied)
-    )
+    causes = {True: "Shed to keep the limits", False: "No switching reaches it"}
+    columns += [
+        figures("Load (kW)", 1e3 * rows["load_mw"], 1),
+        texts("Why", rows["shed"].astype(object).map(causes)),
+    ]
+    return assemble(columns, len(result.unsupplied))
 
 
 def before_and_after(comparison: Comparison) -> PageTable:
@@ -102,9 +89,6 @@ def before_and_after(comparison: Comparison) -> PageTable:
         lowest = (own.flows.phase_pu[phase, comparison.is_primary] for own in states)
         label = f"Lowest feeder voltage on phase {phase + 1} (pu)"
         rows.append((label, *(np.fmin.reduce(vm_pu, initial=np.nan) for vm_pu in lowest), 4))
-    if result.energy is None:  # with profiles, the plan's violations are those of all steps
-        counts = [len(own.violations) if own.net.converged else np.nan for own in states]
-        rows.append(("Violations of limits", *counts, 0))
     return _compared([row for row in rows if not np.isnan(row[1:3]).all()] or rows[:1])
 
 

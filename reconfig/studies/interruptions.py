@@ -12,6 +12,7 @@ from reconfig.grid.model.profiles import own_consumption_mw
 from reconfig.grid.network.failures import Assumptions
 from reconfig.grid.network.limits import names
 from reconfig.grid.network.tables import bus_positions, flags
+from reconfig.notes import warning
 from reconfig.pipeline.reliability.analysis import Analysis
 from reconfig.report.answer import Answer, Section, Shading, table_of
 from reconfig.report.columns import elements, figures
@@ -130,7 +131,8 @@ def reliability(
     table = pd.DataFrame(rows, columns=columns).set_index(["element", "id"])
     notes = [*data.notes]
     if not analysis.case.is_within_limits:
-        notes.append("The network violates limits as found, which may keep load dark for longer.")
+        text = "The network violates limits as found, which may keep load dark for longer."
+        notes.append(warning("limits", f"{text} `reconfig solve` lists them."))
     return Reliability(
         **analysis.indices(by_failure)._asdict(),
         by_load=pd.DataFrame(by_load, net.load.index.rename("load")),

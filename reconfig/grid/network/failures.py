@@ -10,6 +10,7 @@ from pandapower import pandapowerNet
 from reconfig.arrays import Flags, Floats
 from reconfig.errors import InputError, counted
 from reconfig.grid.network.tables import bus_positions, filled, flags, named, numbers
+from reconfig.notes import remark
 
 FAILING_TABLES = ("line", "trafo", "trafo3w")
 _RATES = dict.fromkeys(FAILING_TABLES, "failure_rate_per_year") | {
@@ -76,9 +77,8 @@ def read_failure_data(
                 "Correct it, or leave it blank."
             )
         if (missing := used & ~given).any():
-            notes.append(
-                f"{name}.{heading} is taken as {usual:g} in {counted(missing.sum(), 'row')}."
-            )
+            text = f"{name}.{heading} is taken as {usual:g} in {counted(missing.sum(), 'row')}."
+            notes.append(remark("assumed", text))
         return np.where(given, values, usual * used)
 
     rates, repairs = {}, {}
@@ -106,7 +106,8 @@ def read_failure_data(
     if len(stages) > MOST_STAGES:
         shares = np.arange(1, MOST_STAGES + 1) / MOST_STAGES
         stages = np.unique(np.quantile(every, shares, method="higher"))
-        notes.append(f"Switching times are rounded up to {', '.join(f'{h:g}' for h in stages)} h.")
+        text = f"Switching times are rounded up to {', '.join(f'{h:g}' for h in stages)} h."
+        notes.append(remark("assumed", text))
     times = {
         name: stages[np.searchsorted(stages, hours).clip(max=len(stages) - 1)]
         for name, hours in times.items()

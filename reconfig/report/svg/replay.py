@@ -14,10 +14,10 @@ from reconfig.report.columns import MOST_ROWS
 from reconfig.report.drawing import palette
 from reconfig.report.drawing.cells import exit_colours
 from reconfig.report.drawing.scene import Map
-from reconfig.report.findings import faults
+from reconfig.report.findings import faults, power
 from reconfig.report.html import number
 from reconfig.report.order import places
-from reconfig.report.summary import digits_for, power
+from reconfig.report.summary import digits_for
 from reconfig.report.svg.units import whole
 
 _CHANGE = {"open": 1, "close": -1, "set": 0}  # in the number of gaps in a branch

@@ -18,8 +18,9 @@ from reconfig.pipeline.prepare.prepared import prepare
 from reconfig.radial.stopping import Stop, stopping
 from reconfig.report.answer import Answer, Section, Shading, table_of
 from reconfig.report.columns import MOST_ROWS, assemble, figures, texts
+from reconfig.report.findings import power
 from reconfig.report.names import Names
-from reconfig.report.summary import Card, power
+from reconfig.report.summary import Card
 from reconfig.result import Result
 from reconfig.studies.frame.files import Presentation, present_as_found, present_plan
 from reconfig.studies.frame.finding import Finding
