@@ -129,10 +129,10 @@ def solve(dss: Engine, finest: float = TOLERANCES[0]) -> bool:
     return False
 
 
-def settle(dss: Engine) -> bool:
+def settle(dss: Engine, finest: float = TOLERANCES[0]) -> bool:
     """Solve as `solve` does, and sooner where the controls have far to go."""
     dss.YMatrix.SolverOptions(_KEEP_PIVOTS)
-    solved = solve(dss)
+    solved = solve(dss, finest)
     dss.YMatrix.SolverOptions(0)
     return solved
 

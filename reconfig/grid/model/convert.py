@@ -10,6 +10,7 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from pandapower import pandapowerNet
 from pandapower.auxiliary import (
     _add_auxiliary_elements,
@@ -62,6 +63,12 @@ _OPTIONS = {
 }
 # These say how to solve, not what.
 METHOD_OPTIONS = ("algorithm", "init", "init_vm_pu", "init_va_degree", "max_iteration", "recycle")
+_DEPENDENCE = {
+    "const_i_p_percent": bus_column.CID_P,
+    "const_z_p_percent": bus_column.CZD_P,
+    "const_i_q_percent": bus_column.CID_Q,
+    "const_z_q_percent": bus_column.CZD_Q,
+}
 _LOOKUPS = ("bus", "bus_dc", "ext_grid", "gen", "branch", "branch_dc")
 # pandapower compiles its kernels in every process, for seconds. Only this many buses repay that.
 WORTH_COMPILING = 50_000
@@ -93,8 +100,7 @@ class Converted(NamedTuple):
 def convert(net: pandapowerNet, operable: Operable) -> Converted:
     """Convert `net`, with the options of the power flow that it stores."""
     closed = _with_all_closed(net, operable)
-    with np.errstate(all="ignore"):
-        ppc, _ = _pd2ppc(closed)
+    ppc = _in_per_unit(closed)
     bus_node = closed._pd2ppc_lookups["bus"][net.bus.index.to_numpy()]
     bus, branch, base_mva = ppc["bus"], ppc["branch"].real, float(ppc["baseMVA"])
     spans = closed._pd2ppc_lookups["branch"]
@@ -220,6 +226,21 @@ def fault_case(net: pandapowerNet, operable: Operable, case: str) -> FaultCase:
         ),
         bus[:, C_MAX].copy() if case == "max" else bus[:, C_MIN] * 3**0.5 / 2,
     )
+
+
+def _in_per_unit(net: pandapowerNet) -> dict:
+    """pandapower finds the voltage dependence bus by bus, in a time that grows with the square."""
+    depends, net._options["voltage_depend_loads"] = net._options["voltage_depend_loads"], False
+    with np.errstate(all="ignore"):
+        ppc, _ = _pd2ppc(net)
+    if depends:
+        loads = net.load[net._is_elements["load"]]
+        # Of fused buses the last counts, in the order in which pandapower visits them.
+        buses = pd.Index(list(set(net.load["bus"]))).intersection(loads["bus"], sort=False)
+        shares = loads.groupby("bus")[list(_DEPENDENCE)].mean().loc[buses].to_numpy(float) / 100
+        nodes = net._pd2ppc_lookups["bus"][buses.to_numpy(np.int64)]
+        ppc["bus"][np.ix_(nodes, list(_DEPENDENCE.values()))] = shares
+    return ppc
 
 
 def sequence_admittances(net: pandapowerNet, operable: Operable) -> tuple[Phasors, Phasors]:

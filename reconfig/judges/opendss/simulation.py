@@ -1,7 +1,7 @@
 """One circuit in an engine of its own, taken from state to state."""
 
 import weakref
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from reconfig.formats.opendss.stored import Description
 
 RUN, FIXED = "run", "fixed"
 _OFF, _STATIC = -1, 0  # control modes
+_MOST_RENEWALS = 500  # the engine keeps every control that was replaced, until it builds anew
 
 # By full name: the step of a transformer's tap from neutral, or a capacitor's steps in service.
 Positions = Mapping[str, int]
@@ -53,14 +54,14 @@ class Simulation:
         self.has_delays = self.dss.Solution.ControlMode() not in (_OFF, _STATIC)
         self._control_mode = min(self.dss.Solution.ControlMode(), _STATIC)
         self.taps = {
-            f"{self._tapped_kind(name)}.{name}": self._tap(name, winding)
+            self._tapped(name): self._tap(name, winding)
             for name, winding in [
                 (control.Transformer().lower(), control.TapWinding())
                 for control in self.dss.RegControls
             ]
         }
         self._reversible = [
-            (f"{self._tapped_kind(name)}.{name}", control.Winding())
+            (f"regcontrol.{control.Name().lower()}", self._tapped(name), control.Winding())
             for control in self.dss.RegControls
             if control.IsReversible() and (name := control.Transformer().lower())
         ]
@@ -80,6 +81,9 @@ class Simulation:
         self._places: Ints | None = None
         self._powers_kva: dict[str, complex] = {}
         self._spoilt, self._stepping = False, True
+        self._reversed: list[str] = []  # controls
+        self._renewed: dict[str, str] = {}  # by control: the one that stands for it
+        self._renewals = 0
 
     def set_time(self, version: Description, commands: Iterable[str] = ()) -> None:
         """Take on a `version` of the circuit that differs only in its shapes and its mode."""
@@ -102,15 +106,16 @@ class Simulation:
     def stop_controls(self, names: Collection[str]) -> None:
         self.stopped, self._spoilt = self.controls_of(names), True
 
-    def _tapped_kind(self, name: str) -> str:
-        return "transformer" if f"transformer.{name}" in self.description.elements else "autotrans"
+    def _tapped(self, name: str) -> str:
+        full_name = f"transformer.{name}"
+        return full_name if full_name in self.description.elements else f"autotrans.{name}"
 
     def _ask(self, full_name: str, key: str) -> list[float]:
         self.dss.Circuit.SetActiveElement(full_name)
         return numbers(self.dss.Properties.Value(key))
 
     def _tap(self, name: str, winding: int) -> Tap:
-        full_name = f"{self._tapped_kind(name)}.{name}"
+        full_name = self._tapped(name)
         self.dss.Text.Command(f'Edit "{full_name}" wdg={winding}')
         low, high, count = (self._ask(full_name, key)[0] for key in ("mintap", "maxtap", "numtaps"))
         return Tap(winding, (low + high) / 2, (high - low) / max(count, 1), int(count) // 2)
@@ -188,6 +193,7 @@ class Simulation:
     ) -> bool:
         """Solve with the `idle` elements cut off, and some loads at `powers_kva`."""
         self.switch(open_ends, idle)
+        self._renew_reversed()  # before the taps are set, as a control may state one
         dss = self.dss
         for command in self._time:
             dss.Text.Command(command)
@@ -204,10 +210,12 @@ class Simulation:
         self._powers_kva |= powers_kva
         self._let_act(controls == RUN)
         guarded = self._opened(self._protected)
-        solved = engine.solve(dss, self.description.tolerance)
+        solved = engine.settle(dss, self.description.tolerance)
         self.tripped = sorted(self._opened(self._protected) - guarded)
         # Nothing that a solution or a control remembers may reach the next state.
-        self._spoilt = not solved or bool(self.tripped) or self._dispatches or self._has_reversed()
+        self._spoilt = not solved or bool(self.tripped) or self._dispatches
+        self._spoilt |= self._renewals > _MOST_RENEWALS
+        self._reversed = list(self._running_backwards()) if controls == RUN else []
         return solved
 
     def _let_act(self, stepping: bool) -> None:
@@ -216,15 +224,24 @@ class Simulation:
             self._stepping = stepping
             for name in self._steppers:
                 if name not in self.stopped:
+                    name = self._renewed.get(name, name)
                     self.dss.Text.Command(f'Edit "{name}" enabled={"yes" if stepping else "no"}')
 
-    def _has_reversed(self) -> bool:
-        """Tell whether power enters a reversible regulator at the winding that it watches."""
-        for name, winding in self._reversible:
+    def _running_backwards(self) -> Iterator[str]:
+        """Yield the reversible controls at whose watched winding power enters."""
+        for control, name, winding in self._reversible:
             self.dss.Circuit.SetActiveElement(name)
-            if self.dss.CktElement.TotalPowers()[2 * winding - 2] > 0:
-                return True
-        return False
+            if control not in self.stopped and self.dss.CktElement.TotalPowers()[2 * winding - 2] > 0:
+                yield control
+
+    def _renew_reversed(self) -> None:
+        """No command makes a control forget that it ran backwards, so a new one takes over."""
+        while self._reversed:
+            name, self._renewals = self._reversed.pop(), self._renewals + 1
+            old, new = self._renewed.get(name, name), f"regcontrol.reconfig_{self._renewals}"
+            given = stored.assignments(self.description.elements[name].properties)
+            self.dss.Text.Commands([f'Edit "{old}" enabled=no', f'New "{new}" {given}'])
+            self._renewed[name] = new
 
     def _opened(self, names: set[str]) -> set[str]:
         def is_open(name: str) -> bool:
@@ -251,10 +268,12 @@ class Simulation:
 
     @property
     def unfit_for_faults(self) -> list[str]:
-        """The engine has no model of two-phase machines in a fault, and storage ends the process."""
-        units = (e for e in self.description.elements.values() if e.kind in stored.GENERATION)
+        """The engine has no fault model of a two-phase machine, and storage ends the process."""
         return [
-            unit.full_name for unit in units if unit.kind == "storage" or unit.get("phases") == "2"
+            unit.full_name
+            for unit in self.description.elements.values()
+            if unit.kind in stored.GENERATION and unit.kind != "pvsystem"
+            if unit.kind == "storage" or unit.get("phases") == "2"
         ]
 
     def as_faulted(self) -> tuple[sparse.csc_array, Phasors, Ints]:

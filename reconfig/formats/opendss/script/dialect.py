@@ -6,9 +6,10 @@ other names, and what the engine would crash on.
 
 import re
 from collections.abc import Iterator
+from functools import cache, partial
 
 from reconfig.errors import listing
-from reconfig.formats.opendss.script.syntax import Parameter, completed, joined, parameters
+from reconfig.formats.opendss.script.syntax import Parameter, completed, first_word, joined, parameters
 
 _SKIPPED = {
     *("show", "export", "exportoverloads", "exportvviolations", "plot", "di_plot", "visualize"),
@@ -42,7 +43,7 @@ class Dialect:
     """Translates the commands of one script, in their order."""
 
     def __init__(self, commands: list[str], options: list[str]) -> None:
-        self._commands, self._options = commands, options
+        self._completed, self._options = cache(partial(completed, words=commands)), options
         self._kind = ""  # of the object in hand
         self._renamed: dict[str, None] = {}
 
@@ -52,8 +53,7 @@ class Dialect:
         return [f"The script is for an older OpenDSS: {names}."] if self._renamed else []
 
     def verb(self, command: str) -> str:
-        name, text = next(iter(parameters(command[:40])), ("", ""))
-        return "" if name else completed(Parameter("", text).value.lower(), self._commands)
+        return self._completed(first_word(command))
 
     def translated(self, command: str) -> str:
         """Return the command to run, which may be empty."""

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 
 from reconfig.errors import InputError
@@ -11,6 +12,7 @@ from reconfig.formats.opendss.script.syntax import (
     QUOTED,
     Parameter,
     completed,
+    first_word,
     parameters,
     unquoted,
     without_comment,
@@ -22,6 +24,7 @@ Command = tuple[str, Path, int]  # with its file and line number
 
 # The engine completes a word to the first of its commands that fits.
 _VERBS = ("select", "reset", "compile", "set", "redirect", "voltages", "solve", "cd", "var")
+_verb = cache(partial(completed, words=_VERBS))
 _DATA = re.compile(
     r"((?:file|\b(?:csv|pqcsv|sng|dbl)\w*)\s*=\s*|^(?:bus|lat)\w*\s+(?!file\s*=))"
     rf"""({QUOTED}|[^\s,)\]}}"']+)""",
@@ -72,10 +75,8 @@ class ScriptReader:
         self._folder = script.parent
         for number, command in _lines(script):
             lower = command.lower()
-            verb, rest = "", [Parameter("", "")]
-            if not lower.startswith(("new ", "~")):
-                first, *rest = parameters(command) or rest
-                verb = "" if first.name else completed(first.value.lower(), _VERBS)
+            verb = "" if lower.startswith(("new ", "~")) else _verb(first_word(command))
+            rest = parameters(command)[1:] if verb in _VERBS else []
             if verb in ("redirect", "compile") and rest:
                 name, before = self._path(rest[0].text), self._folder
                 if part := locate(before, name) or locate(before, f"{name}.dss"):
@@ -88,7 +89,7 @@ class ScriptReader:
                         f"{before}, or correct the name."
                     )
                 continue
-            if verb:
+            if rest:
                 self._follow(verb, rest)
             if lower[0] in "bl" or ("=" in lower and any(map(lower.__contains__, _NAMES_DATA))):
                 command = _DATA.sub(self._in_full, command)

@@ -31,6 +31,12 @@ def parameters(command: str) -> list[Parameter]:
     return [Parameter(name.lower(), text) for name, text in _PARAMETER.findall(command)]
 
 
+def first_word(command: str) -> str:
+    """Return the verb as it is spelt, in lower case; or nothing if a property is being set."""
+    match = _PARAMETER.search(command)
+    return unquoted(match[2]).lower() if match and not match[1] else ""
+
+
 def joined(parts: Sequence[Parameter]) -> str:
     return " ".join(map(str, parts))
 
