@@ -231,7 +231,10 @@ class Simulation:
         """Yield the reversible controls at whose watched winding power enters."""
         for control, name, winding in self._reversible:
             self.dss.Circuit.SetActiveElement(name)
-            if control not in self.stopped and self.dss.CktElement.TotalPowers()[2 * winding - 2] > 0:
+            if (
+                control not in self.stopped
+                and self.dss.CktElement.TotalPowers()[2 * winding - 2] > 0
+            ):
                 yield control
 
     def _renew_reversed(self) -> None:

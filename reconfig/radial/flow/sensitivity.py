@@ -5,7 +5,7 @@ from scipy import sparse
 
 from reconfig.arrays import Phasors
 from reconfig.kernels import kernel
-from reconfig.radial.circuit import CLOSED, GENERATOR, LOAD, OFF, Circuit, Phases, State
+from reconfig.radial.circuit import CLOSED, GENERATOR, LOAD, OFF, Circuit, Phases, State, group_sums
 from reconfig.radial.flow import elimination
 from reconfig.radial.flow.branches import inverse, stub
 from reconfig.radial.flow.solution import Flows
@@ -73,7 +73,12 @@ def phase_prices(phases: Phases, state: State, flows: Flows) -> Phasors:
     """Return the marginal losses of a current drawn from each conductor."""
     ports, voltage = phases.ports, flows.phase_voltage[-1]
     counted = ports.counted & (np.append(state, CLOSED)[ports.end >> 1] == ports.state)
-    gradient = (port_matrix(phases).T @ (voltage[ports.conductor].conj() * counted)).conj()
-    np.add.at(gradient, ports.conductor, flows.port_current[-1] * counted)
+    matrix = sparse.csc_array(
+        (ports.admittance, ports.column, ports.first), (len(voltage), len(counted))
+    )
+    gradient = (matrix @ (voltage[ports.conductor].conj() * counted)).conj()
+    current = flows.port_current[-1] * counted
+    gradient.real += group_sums(ports.conductor, current.real, len(voltage))
+    gradient.imag += group_sums(ports.conductor, current.imag, len(voltage))
     unheld = flows._replace(kind=np.full(len(voltage), LOAD))
     return sensitivity(unheld, gradient)

@@ -67,10 +67,9 @@ def gauged_pu(phases: Phases, voltage: Phasors, conductors: Ints) -> Floats:
 def reduced(how: np.ufunc, values: Floats, group: Ints, count: int, empty: float) -> Floats:
     """Reduce the columns of `values` to one for each of `count` groups."""
     table = np.full((len(values), count), empty)
-    if len(group):
-        order = np.argsort(group, kind="stable")
-        groups, starts = np.unique(group[order], return_index=True)
-        table[:, groups] = how.reduceat(values[:, order], starts, axis=1)
+    with np.errstate(invalid="ignore"):
+        for row, own in zip(table, values, strict=True):
+            how.at(row, group, own)
     return table
 
 

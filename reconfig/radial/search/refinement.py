@@ -11,10 +11,11 @@ import numpy as np
 
 from reconfig.cores import usable_cores
 from reconfig.radial import forest
-from reconfig.radial.circuit import Loads, State, Task, is_weighed
+from reconfig.radial.circuit import Loads, State, Task, is_weighed, work_per_flow
 from reconfig.radial.flow.faults import strains_of
 from reconfig.radial.flow.newton import power_flow
 from reconfig.radial.flow.solution import Flows, extremes
+from reconfig.radial.recent import Recent
 from reconfig.radial.search import bestfirst
 from reconfig.radial.search.ranking import (
     HARMFUL,
@@ -133,9 +134,13 @@ def refine(
         if search.cheapest.rank.tier != WITHIN_LIMITS:
             search.repair(search.cheapest)
         breakout, has_hope = _Breakout(task, search), not is_weighed(task.limits)
+        # Attempts that meet no new state go on only as far as the network's size allows.
+        idle_attempts = max(_EXPLORED_NODES / work_per_flow(task.circuit), 2)
         for _ in range(_BREAKOUTS * has_hope):
-            if search.is_nearly_there:
+            if search.is_nearly_there and idle_attempts > 0:
+                known = search.state_count
                 breakout.attempt()
+                idle_attempts -= search.state_count == known
         has_bounds = not all(map(np.array_equal, task.limits.allowed, task.limits.bounds))
         if has_bounds and search.closest.rank.tier == HARMFUL:
             search.repair(search.best, shun_harm=True)
@@ -172,13 +177,14 @@ class Search:
     def __init__(self, task: Task, prices: Prices, seed: int, pool: Executor, stop: Stop) -> None:
         self._task, self._prices, self._pool, self._stop = task, prices, pool, stop
         self._exchanger = Exchanger(task, prices, seed, pool, stop.flag)
+        self._flows = Recent[list[Flows]](task)
         self._expected_gain = 0.0  # per tie moved, in the last round
         self._finalists: list[tuple[Rank, State]] = []
         self.saw_all = not self._exchanger.has_choices  # every radial state has been solved
         self.seen: list[State] = []  # the usable ones in that case, the best first
 
     def solve(self, state: State) -> Solved:
-        flows = solve_steps(self._task, state)
+        flows = self._flows.get(state, lambda: solve_steps(self._task, state))
         together = flows[0]._replace(
             loss=np.concatenate([step.loss for step in flows]),
             violation=np.concatenate([step.violation for step in flows]),
@@ -249,6 +255,10 @@ class Search:
     def is_nearly_there(self) -> bool:
         left, at_first = (s.rank.score - s.loss for s in (self.closest, self.cheapest))
         return self.closest.rank.tier != WITHIN_LIMITS and left < _NEARLY_THERE * at_first
+
+    @property
+    def state_count(self) -> int:
+        return len({state.tobytes() for _, state in self._finalists})
 
     @property
     def finalists(self) -> list[State]:

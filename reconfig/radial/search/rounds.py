@@ -18,6 +18,7 @@ from reconfig.radial.circuit import (
 )
 from reconfig.radial.flow.solution import Flows
 from reconfig.radial.flow.violations import LEAST_VIOLATION
+from reconfig.radial.recent import Recent
 from reconfig.radial.search import anneal, exchange, trial
 from reconfig.radial.search.chains import GROUND, contract
 from reconfig.radial.search.coupling import couple
@@ -57,6 +58,7 @@ class Exchanger:
         self._coupling = couple(task)
         phases = task.circuit.phases
         self._operators = Operators(task, phases) if phases and self.has_choices else None
+        self._rows = Recent[Rows](task)
         self._region = self._joined_by_transmission()
         self._troubled = np.zeros(len(self._contraction.region), bool)
         self._budgeted = task.max_operations < task.operations.max(axis=1).sum()
@@ -80,11 +82,7 @@ class Exchanger:
         Return the new state, and the mean gain that is expected of each tie that moved.
         """
         task, contraction, prices = self._task, self._contraction, self._prices
-        rows = (
-            Rows(task, state, flows)
-            if self._operators is None
-            else PhaseRows(task, state, flows, self._operators)
-        )
+        rows = self._rows.get(state, lambda: self._rows_of(state, flows))
         operation = prices.operation + task.operation_cost
         model, segments = estimate(task, contraction, self._coupling, state, rows, operation)
         limits = no_margins()
@@ -145,6 +143,11 @@ class Exchanger:
         # The tally includes the inertia that each moved tie overcame.
         gain = -sum(outcome[:, 0].sum() for outcome in outcomes)
         return improved, kind.inertia + gain / max(moved, 1)
+
+    def _rows_of(self, state: State, flows: list[Flows]) -> Rows:
+        if self._operators is None:
+            return Rows(self._task, state, flows)
+        return PhaseRows(self._task, state, flows, self._operators)
 
     def _schedule(
         self, state: State, kind: Round, tie_count: int, thrift: float

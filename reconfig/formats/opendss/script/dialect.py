@@ -9,7 +9,13 @@ from collections.abc import Iterator
 from functools import cache, partial
 
 from reconfig.errors import listing
-from reconfig.formats.opendss.script.syntax import Parameter, completed, first_word, joined, parameters
+from reconfig.formats.opendss.script.syntax import (
+    Parameter,
+    completed,
+    first_word,
+    joined,
+    parameters,
+)
 
 _SKIPPED = {
     *("show", "export", "exportoverloads", "exportvviolations", "plot", "di_plot", "visualize"),
