@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-NAMES = ["losses", "speed", "unbalanced", "controls", "outages", "proof"]
+NAMES = ["losses", "speed", "unbalanced", "controls", "outages", "planning", "proof"]
 NAMES += ["scaling", "transport", "report", "first_run"]
 
 for name in sys.argv[1:] or NAMES:

@@ -44,3 +44,12 @@ def some(noun: str, items: Iterable[object]) -> str:
     if len(names := list(items)) == 1:
         return f"{noun} {names[0]}"
     return f"{counted(len(names), noun)} ({listing(names, _MOST_AFTER_A_COUNT)})"
+
+
+def power(mw: float) -> str:
+    """Give a load in the unit that suits it.
+
+    >>> power(6.0213), power(0.5), power(0.00015)
+    ('6.02 MW', '500.0 kW', '0.15 kW')
+    """
+    return f"{mw:,.2f} MW" if mw >= 1 else f"{1e3 * mw:,.{1 + (0 < mw < 1e-3)}f} kW"

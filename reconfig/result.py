@@ -14,13 +14,13 @@ import pandapower as pp
 import pandas as pd
 
 from reconfig import schema
-from reconfig.errors import InputError, counted
+from reconfig.errors import InputError, counted, power
 from reconfig.files import write_atomically
 from reconfig.formats.pandapower_io.json_text import network_from_json
 from reconfig.grid.controls.devices import POSITION_COLUMN
 from reconfig.grid.switchgear.operable import with_changes
 from reconfig.judges.choice import simulator_of, solved_again
-from reconfig.notes import Note
+from reconfig.notes import Note, by_weight
 from reconfig.text import csv_text
 
 FORMAT_VERSION = 3
@@ -188,10 +188,11 @@ class Result:
     def _headline(self) -> str:
         broken = counted(len(self.violations), "limit")
         limits = "within limits" if self.feasible else f"{broken} not met"
-        return (
+        text = (
             f"{self.loss_before_kw:,.2f} kW to {self.loss_after_kw:,.2f} kW in "
             f"{counted(len(self.switching), 'operation')}, {limits}"
         )
+        return f"{dark}; losses {text}" if (dark := dark_load(self)) else text
 
     def __repr__(self) -> str:
         return f"<Result: {self._headline()}>"
@@ -199,12 +200,29 @@ class Result:
     def _repr_html_(self) -> str:
         shown = self.switching[["action", "element", "id", "name", "saving_kw", "warning"]]
         steps = shown.to_html(max_rows=_STEPS_SHOWN, na_rep="", float_format="{:.2f}".format)
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
+        warnings, remarks = (
+            "".join(f"<li>{html.escape(note)}</li>" for note in own)
+            for own in by_weight(self.notes)
+        )
+        folded = remarks and f"<details><summary>Remarks</summary><ul>{remarks}</ul></details>"
         # The classes keep notebooks from typesetting names that hold dollar signs.
         return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>Losses: {self._headline()}</b></p>'
-            f"{steps if len(shown) else ''}<ul>{notes}</ul></div>"
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{self._headline()}</b></p>'
+            f"<ul>{warnings}</ul>{steps if len(shown) else ''}{folded}</div>"
         )
+
+
+def dark_load(result: Result) -> str:
+    """Say how much load the plan leaves dark, if any."""
+    dark = result.unsupplied[result.unsupplied["load_mw"] > 0]
+    if dark.empty:
+        return ""
+    text = f"{power(dark['load_mw'].sum())} stays dark at {counted(len(dark), 'bus')}"
+    is_shed = dark["shed"].fillna(False)
+    if not is_shed.any():
+        return text
+    share = "all" if is_shed.all() else power(dark["load_mw"][is_shed].sum())
+    return f"{text}, {share} of it shed to keep the limits"
 
 
 def proof_sentence(result: Result) -> str:

@@ -12,7 +12,7 @@ from reconfig.judges.readings import phase_results
 from reconfig.report import findings, violations
 from reconfig.report.names import Names
 from reconfig.report.summary import alerts, proof_leads
-from reconfig.result import Result, proof_sentence
+from reconfig.result import Result, dark_load, proof_sentence
 
 _MOST_STEPS = 20
 
@@ -22,7 +22,8 @@ def print_summary(result: Result, *said: str) -> None:
     screen, names = Screenful(), Names(result.net)
     sorted_notes = findings.warnings_and_remarks(result)
     warnings, remarks = ([note for note in own if note not in said] for own in sorted_notes)
-    screen.say(f"{result.net.name}: {_headline(result)}", "bold")
+    given = ", with your plan" * findings.is_given(result)
+    screen.say(f"{result.net.name}{given}: {_headline(result)}", "bold")
     screen.say(proof_sentence(result) * proof_leads(result), "bold")
     screen.say(_to_do(result, names))
     screen.say(findings.limits_sentence(result), "green" if result.feasible else "bold red")
@@ -32,10 +33,12 @@ def print_summary(result: Result, *said: str) -> None:
 
     _print_steps(screen, result.switching, names)
     screen.say(findings.supply_is_back(result), "bold")
+    screen.say(findings.most_of_the_saving(result))
     screen.gap()
     screen.page_table(violations.by_kind(result))
     for line in (_controls(result, names), *_extremes(result, names), _sides(result)):
         screen.say(line)
+    screen.say(findings.fault_sentence(result))
     screen.remark(remarks)
 
 
@@ -47,7 +50,7 @@ def _headline(result: Result) -> str:
     if findings.has_no_ties(result) and result.switching.empty:
         return f"no ties, so nothing to reconfigure; losses {number(after)} {unit}"
     text = f"losses {number(before)} -> {number(after)} {unit}"
-    if dark := findings.dark_load(result):  # A dark customer is no saving.
+    if dark := dark_load(result):  # A dark customer is no saving.
         return f"{dark}; {text}"
     if before > 0 and math.isfinite(after):
         text += f" ({100 * (after / before - 1):+.1f} %)"
@@ -88,6 +91,8 @@ def _print_steps(screen: Screenful, steps: pd.DataFrame, names: Names) -> None:
         "Element": (f"{names.noun(table)} {names.key(table, id_)}" for table, id_ in elements),
         "Name": (names.beside(*element) for element in elements),
         ">Dark, kW": (number(kw, 1, "") for kw in dark_kw),
+        ">Current, A": (number(1e3 * ka, 0, "") for ka in shown["current_ka"]),
+        ">Fault, kA": (number(ka, 1, "") for ka in shown["max_fault_ka"]),
         ">Saved, kW": (number(kw, missing="") for kw in shown["saving_kw"]),
         "Warning": shown["warning"].fillna(""),
     }

@@ -3,10 +3,11 @@
 from reconfig.errors import counted
 from reconfig.notes import Note, by_weight
 from reconfig.options import FAULT_OPTIONS
-from reconfig.report.html import number
+from reconfig.report.names import Names
 from reconfig.result import Result
 
-_ABOUT_SUPPLY = ("cut off", "shed", "dark as found", "live")
+_ABOUT_SUPPLY = ("cut off", "shed", "dark as found", "energised")
+_LONG_PLAN, _MOST = 8, 0.95  # steps, and a share of the saving
 
 
 def faults(result: Result) -> dict[str, list[int]]:
@@ -30,17 +31,36 @@ def supply_is_back(result: Result) -> str:
     return f"{who} is back after step {restoring[-1]}.{rest}"
 
 
-def dark_load(result: Result) -> str:
-    """Say how much load the plan leaves dark, if any."""
-    dark = result.unsupplied[result.unsupplied["load_mw"] > 0]
-    if dark.empty:
+def is_given(result: Result) -> bool:
+    """Tell whether the plan is the user's own."""
+    return result.settings.get("plan") == "given"
+
+
+def most_of_the_saving(result: Result) -> str:
+    """Say after which step of a long plan the rest gains little."""
+    steps = result.switching
+    saved_kw = steps["saving_kw"].dropna()
+    if len(steps) < _LONG_PLAN or faults(result) or saved_kw.empty or saved_kw.iloc[-1] <= 0:
         return ""
-    text = f"{power(dark['load_mw'].sum())} stays dark at {counted(len(dark), 'bus')}"
-    is_shed = dark["shed"].fillna(False)
-    if not is_shed.any():
-        return text
-    share = "all" if is_shed.all() else power(dark["load_mw"][is_shed].sum())
-    return f"{text}, {share} of it shed to keep the limits"
+    step = saved_kw.index[saved_kw >= _MOST * saved_kw.iloc[-1]][0]
+    load = " at the network's own load" * bool(result.energy)
+    text = f"{100 * _MOST:g} % of the saving{load} is in hand after step {step} of {len(steps):,}"
+    if result.feasible and not steps["within_limits"].fillna(True)[step]:
+        text += ", but the limits are not met there"
+    return f"{text}."
+
+
+def fault_sentence(result: Result) -> str:
+    levels, names = result.fault_levels, Names(result.net)
+    if levels["min_after_ka"].isna().all():
+        return ""
+    least, most = levels["min_after_ka"].idxmin(), levels["max_after_ka"].idxmax()
+    return (
+        f"Fault currents from {levels['min_after_ka'][least]:.3g} kA at "
+        f"{names.phrase('bus', least)} to {levels['max_after_ka'][most]:.3g} kA at "
+        f"{names.phrase('bus', most)}; as found from {levels['min_before_ka'].min():.3g} to "
+        f"{levels['max_before_ka'].max():.3g} kA."
+    )
 
 
 def limits_sentence(result: Result) -> str:
@@ -72,12 +92,3 @@ def warnings_and_remarks(result: Result, *own: str) -> tuple[list[Note], list[No
     warnings, remarks = by_weight([*own, *result.notes])
     warnings.sort(key=lambda note: note.kind not in _ABOUT_SUPPLY)
     return warnings, [note for note in remarks if note not in lead_notes(result)]
-
-
-def power(mw: float) -> str:
-    """Give a load in the unit that suits it.
-
-    >>> power(6.0213), power(0.5), power(0.00015)
-    ('6.02 MW', '500.0 kW', '0.15 kW')
-    """
-    return f"{number(mw, 2)} MW" if mw >= 1 else f"{number(1e3 * mw, 1 + (0 < mw < 1e-3))} kW"

@@ -34,13 +34,11 @@ def switching(comparison: Comparison) -> PageTable:
             texts("Where", places(comparison, steps), "place"),
             figures("Dark (kW)", dark_kw, 0),
             figures("Losses (kW)", steps["loss_kw"], digits),
-            PageColumn(
-                "Saved so far (kW)",
-                ["" if np.isnan(s) else number(s, digits) for s in saving],
-                "num",
-            ),
+            _blank_if_unknown("Saved so far (kW)", saving, digits),
             figures("Lowest voltage (pu)", steps["min_vm_pu"], 3),
             figures("Highest loading (%)", loading, 1),
+            _blank_if_unknown("Through the tie (A)", 1e3 * steps["current_ka"], 0),
+            _blank_if_unknown("Highest fault (kA)", steps["max_fault_ka"], 1),
             texts("Warning", steps["warning"], "bad"),
         ],
         len(result.switching),
@@ -62,10 +60,15 @@ def order_to_sign(comparison: Comparison) -> PageTable:
         texts("Device", devices, "device"),
         texts("Place", places(comparison, steps)),
         texts("Action", actions(steps), "action"),
+        _blank_if_unknown("Expected current (A)", 1e3 * steps["current_ka"], 0),
         texts("Warnings", steps["warning"], "bad"),
         *(texts(heading, [""] * len(steps), "blank") for heading in ("Time", "Initials")),
     ]
     return PageTable(columns, len(steps), _joined(steps))
+
+
+def _blank_if_unknown(heading: str, values: pd.Series, digits: int) -> PageColumn:
+    return PageColumn(heading, ["" if np.isnan(v) else number(v, digits) for v in values], "num")
 
 
 def _joined(steps: pd.DataFrame) -> list[str]:

@@ -1,18 +1,20 @@
 """The report page: gathers what templates/report.html shows."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from reconfig.judges.choice import simulator_of
 from reconfig.options import SolveOptions
-from reconfig.report import order, studies, tables, violations
+from reconfig.report import order, protection, studies, tables, violations
 from reconfig.report.answer import Answer
 from reconfig.report.columns import MOST_ROWS
 from reconfig.report.drawing import charts
 from reconfig.report.drawing.scene import Findings, Map
 from reconfig.report.drawing.shades import shades
 from reconfig.report.drawing.states import Comparison
-from reconfig.report.findings import faults, warnings_and_remarks
+from reconfig.report.findings import fault_sentence, faults, is_given, warnings_and_remarks
 from reconfig.report.html import environment
 from reconfig.report.summary import digits_for, summarise
 from reconfig.report.svg.chart import chart_view
@@ -50,6 +52,9 @@ def render(
         summary=summarise(result),
         violations=violations.in_full(result),
         kinds=violations.by_kind(result),
+        fault_sentence=fault_sentence(result),
+        fault_levels=protection.fault_levels(result),
+        new_settings=protection.new_settings(result),
         unsupplied=tables.unsupplied(result),
         switching=order.switching(comparison),
         order=order.order_to_sign(comparison),
@@ -71,10 +76,24 @@ def render(
         stages=_stages(result),
         kw_digits=digits_for(result.loss_before_kw, result.loss_after_kw),
         digits_for=digits_for,
-        changed={k: v for k, v in result.settings.items() if v not in (defaults.get(k), [])},
+        is_given=is_given(result),
+        changed=_keywords(result, defaults),
     )
     # A name taken from an undecodable file name cannot be written as UTF-8.
     return text.encode(errors="replace").decode()
+
+
+def _keywords(result: Result, defaults: dict[str, Any]) -> dict[str, Any]:
+    """Return those of the call that gives this result."""
+    changed = {k: v for k, v in result.settings.items() if v not in (defaults.get(k), [], "given")}
+    if not is_given(result):
+        return changed
+    steps = result.switching[result.switching["pair"] > 0]
+    moved = steps.drop_duplicates(["element", "id"], keep=False)  # not those that only relieve
+    return {
+        str(action): (own["element"] + ":" + own["id"].astype(str)).tolist()
+        for action, own in moved.groupby("action")
+    } | changed
 
 
 def _findings(

@@ -3,20 +3,19 @@
 import math
 from typing import NamedTuple
 
-from reconfig.errors import counted, listing, some
+from reconfig.errors import counted, listing, power, some
 from reconfig.objectives import OBJECTIVES
 from reconfig.report.findings import (
-    dark_load,
     faults,
     has_no_ties,
     lead_notes,
     limits_sentence,
-    power,
+    most_of_the_saving,
     supply_is_back,
 )
 from reconfig.report.html import number
 from reconfig.report.names import Names
-from reconfig.result import Result, proof_sentence
+from reconfig.result import Result, dark_load, proof_sentence
 
 _ENDINGS = {
     "time_limit": "The search stopped at its time limit, so a better plan may exist. Allow more.",
@@ -77,6 +76,7 @@ def summarise(result: Result) -> Summary:
         proof * proof_leads(result),
         _NO_TIES * has_no_ties(result),
         _loss_sentence(result, losses),
+        most_of_the_saving(result),
         aim,
         limits_sentence(result),
         *lead_notes(result),

@@ -8,7 +8,7 @@ from pandapower import pandapowerNet
 
 from reconfig.arrays import Floats, Ints
 from reconfig.grid.model.task import Model
-from reconfig.grid.network.limits import STRAINS
+from reconfig.grid.network.limits import STRAINS, ElementLimits
 from reconfig.grid.network.protection import Levels, changes_level, stated_ka
 from reconfig.radial import forest
 from reconfig.radial.circuit import SLACK, FaultCase, Protection, State
@@ -77,3 +77,9 @@ def strain_percent(
     needed_ka = np.maximum(protection.min_ka[node], protection.pickup_ka[end] * (end >= 0))
     both = needed_ka / levels.min_ka, levels.max_ka / protection.max_ka[node]
     return {name: 100 * own for name, own in zip(STRAINS, both, strict=True) if name in names}
+
+
+def modelled_strains(model: Model, state: State, limits: ElementLimits) -> dict[str, Floats]:
+    if not limits.has_strains:
+        return {}
+    return strain_percent(model, state, estimated_levels(model, state), limits.loading_percent)

@@ -73,6 +73,13 @@ class ElementLimits:
     def _sizes(self) -> list[int]:
         return [*2 * [len(self.vm_min_pu)], *map(len, self.loading_percent.values())]
 
+    def element(self, limit: int) -> tuple[str, int]:
+        """Return the table and the row of a limit."""
+        tables = "bus", "bus", *(_SHARES[name][0] for name in self.loading_percent)
+        firsts = np.cumsum([0, *self._sizes])
+        place = int(np.searchsorted(firsts, limit, "right")) - 1
+        return tables[place], int(limit - firsts[place])
+
     def read(self, figures: Figures) -> Floats:
         """Return `figures` by limit. Those that they lack are NaN."""
         known = figures.loading_percent

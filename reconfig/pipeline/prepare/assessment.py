@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reconfig.arrays import Flags, Floats
-from reconfig.grid.model.protection import estimated_levels, strain_percent
+from reconfig.grid.model.protection import estimated_levels, modelled_strains, strain_percent
 from reconfig.grid.model.task import Model
 from reconfig.grid.network.limits import (
     LOADING,
@@ -104,10 +104,12 @@ class Assessor:
         return self._verdicts[key]
 
     def modelled_strains(self, state: State) -> dict[str, Floats]:
-        if not self.limits.has_strains:
-            return {}
-        estimate = estimated_levels(self.model, state)
-        return strain_percent(self.model, state, estimate, self.limits.loading_percent)
+        return modelled_strains(self.model, state, self.limits)
+
+    def strains(self, state: State) -> dict[str, Floats]:
+        """Return the judge's, if they have limits."""
+        faults = self._limited_faults(state)
+        return {} if faults is None else faults.percent
 
     def faults(self, state: State) -> Faults | None:
         if self.study is not None and state.tobytes() not in self._faults:

@@ -11,6 +11,7 @@ from functools import cache
 import numpy as np
 
 from reconfig.arrays import Floats, Ints
+from reconfig.grid.model.protection import modelled_strains
 from reconfig.grid.model.task import Model, node_limits
 from reconfig.grid.network.limits import UNDER, Figures, shifted, worst_of
 from reconfig.radial.circuit import CLOSED, FORBIDDEN, State, Task, operation_count
@@ -18,7 +19,7 @@ from reconfig.radial.search import refinement
 from reconfig.radial.search.ranking import HARMLESS, UNUSABLE, WITHIN_LIMITS, Prices, Rank
 from reconfig.studies.planning.room import SIZES_MW, Bounds, Room, broken, gaps, largest, size_below
 from reconfig.studies.planning.search import Plan
-from reconfig.studies.planning.units import with_units
+from reconfig.studies.planning.units import FAULT_CURRENT_PU, with_units
 from reconfig.studies.planning.workbench import Workbench
 
 FULL, LIGHT = range(2)
@@ -45,7 +46,20 @@ class Headroom:
         """If `held`, running controls stay where they are in the exchange search."""
         demand = self._demand[step] + SIZES_MW[size] * self._per_mw[step]
         loss_kw, figures = self._at(plan.picks)[held].solve(plan.state, demand[None])
-        return figures if np.isfinite(loss_kw) else None
+        strains = modelled_strains(self.feeding(plan, size), plan.state, self._true.full)
+        return figures.with_shares(strains) if np.isfinite(loss_kw) else None
+
+    def feeding(self, plan: Plan, size: int) -> Model:
+        """Return the model in which the generators feed a fault."""
+        model = self._at(plan.picks)[0]
+        if not (size and self._true.full.has_strains):
+            return model
+        converted, protection = model.converted, model.converted.protection
+        infeed = protection.most.infeed.copy()
+        share = SIZES_MW[size] / len(self._nodes) / converted.base_mva
+        np.add.at(infeed, self._nodes, FAULT_CURRENT_PU * share)
+        protection = protection._replace(most=protection.most._replace(infeed=infeed))
+        return replace(model, converted=converted._replace(protection=protection))
 
     def calibrate(self, plan: Plan, size: int, *truth: Figures | None) -> None:
         """Move the limits by what the judge found otherwise, at full and at light load."""

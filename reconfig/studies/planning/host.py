@@ -12,16 +12,19 @@ from pandapower import pandapowerNet
 from reconfig.arrays import Flags, Floats, Ints
 from reconfig.grid.model.profiles import Profiles, power_columns
 from reconfig.grid.network.limits import (
-    RATED_TABLES,
+    LEAST_FAULT,
+    MOST_FAULT,
+    UNDER,
     Figures,
-    by_limit,
     total_violation,
 )
 from reconfig.grid.network.tables import filled, numbers
-from reconfig.judges.choice import choose_judge
+from reconfig.judges.choice import choose_judge, simulator_of
+from reconfig.judges.simulator import Choice
 from reconfig.judges.verdict import Judge
 from reconfig.options import SolveOptions
 from reconfig.pipeline.planning import find_plan
+from reconfig.pipeline.prepare.assessment import Assessor
 from reconfig.pipeline.prepare.prepared import prepare
 from reconfig.radial import forest
 from reconfig.radial.circuit import SLACK
@@ -82,6 +85,7 @@ class Host:
             hard = (flaws := flaws.having_seen(found.plan.figures)).hard_limits(is_hopeful=False)
             self.can_be_met = not total_violation(hard, found.plan.figures)
         light = case.assessor.verdict(bench.start, LIGHT if case.profiles else None).figures
+        light = light.with_shares(case.assessor.strains(bench.start))
         self.allowance = Allowance.of(flaws, light, self.can_be_met)
         self.needs_switching = bool(total_violation(self.allowance.full, flaws.start))
         self._at_full_load: dict[object, Figures | None] = {}
@@ -99,7 +103,10 @@ class Host:
 
         def light(plan: Plan, size: int) -> Figures | None:
             if (plan.key, size) not in solved:
-                solved[plan.key, size] = self._judged(judges(plan.picks), plan, size)
+                figures = self._judged(judges(plan.picks), plan, size)
+                if figures and size and "most_fault" in figures.loading_percent:
+                    figures = figures.with_shares(self._most_fault(problem, plan, rows, size))
+                solved[plan.key, size] = figures
             return solved[plan.key, size]
 
         def judged(plan: Plan) -> Judged[Room]:
@@ -175,17 +182,18 @@ class Host:
     def _limit_text(self, room: Room, bounds: Bounds) -> str:
         if room.limit == DIVERGES:
             return "the power flow diverges"
-        limits, net = self.bench.case.limits, self.bench.case.net
-        tables = ("bus", "bus", *RATED_TABLES)
-        firsts = np.cumsum([0, *(len(net[table]) for table in tables)])
-        place = int(np.searchsorted(firsts, room.limit, "right")) - 1
-        table, value = tables[place], limits.values[room.limit]
-        name = f"{NOUNS[table].lower()} {self._key(table, room.limit - firsts[place])}"
-        quantity, unit = ("voltage", "pu") if table == "bus" else ("loading", "%")
+        limits = self.bench.case.limits
+        (table, row), kind = limits.element(room.limit), limits.kind[room.limit]
+        name, value = f"{NOUNS[table].lower()} {self._key(table, row)}", limits.values[room.limit]
+        what, limit = f"the loading of {name}", f"{value:g} %"
+        if kind in (LEAST_FAULT, MOST_FAULT):
+            what, limit = f"the fault current at {name}", "its limit"
+        elif table == "bus":
+            what, limit = f"the voltage of {name}", f"{value:g} pu"
         if room.size < 0 or bounds.light.values[room.limit] != value:
-            side = "above" if place else "below"
-            return f"the {quantity} of {name} is {side} {value:g} {unit} already"
-        return f"the {quantity} of {name} reaches {value:g} {unit}"
+            side = "below" if kind in (UNDER, LEAST_FAULT) else "above"
+            return f"{what} is {side} {limit} already"
+        return f"{what} reaches {limit}"
 
     def _own_limits(self, rows: Ints) -> Flags:
         """Flag the limits of these buses, and of the branches that lead to them."""
@@ -195,20 +203,38 @@ class Host:
         feeds = (forest.accumulate(task.circuit.graph, walk, at) > 0) & (walk.parent >= 0)
         ends = np.isin(np.arange(len(task.circuit.graph.node)), walk.parent[feeds])
         by_table = {table: own.any(axis=1) for table, own in model.by_element(ends).items()}
-        return by_limit(at[self.bench.node_of] > 0, by_table)
+        return self.bench.case.limits.spread(at[self.bench.node_of] > 0, by_table)
 
     def _judges(
         self, net: pandapowerNet, profiles: Profiles | None
     ) -> Callable[[tuple[float, ...]], Judge]:
         """Return the judge of a changed copy of the network, by the setting of its controls."""
-        case, options = self.bench.case, self.bench.case.options
-        choice = choose_judge(
-            net, case.topology, case.model.transmission, profiles, options.model, options.controls
+        case, options, choice = (
+            self.bench.case,
+            self.bench.case.options,
+            self._choice(net, profiles),
         )
         if choice.controls == "run":
             choice = choice.running(case.controls, options.locked_controls)
         held = partial(choice.held_at, case.controls)
         return cache(lambda setting: (held(np.array(setting)) if setting else choice).judge)
+
+    def _choice(self, net: pandapowerNet, profiles: Profiles | None) -> Choice:
+        case, options = self.bench.case, self.bench.case.options
+        return choose_judge(
+            net, case.topology, case.model.transmission, profiles, options.model, options.controls
+        )
+
+    def _most_fault(self, own: Headroom, plan: Plan, rows: Ints, size: int) -> dict[str, Floats]:
+        """Let the simulator study a network whose new generators have that rating."""
+        case, share_mw = self.bench.case, SIZES_MW[size] / len(rows)
+        net = copy.copy(case.net)
+        net.sgen = net.sgen.copy()
+        add_generators(net, net.bus.index[rows], complex(share_mw), share_mw)
+        choice = self._choice(net, None)
+        study = simulator_of(net).fault_study(choice, case.options.source_mva)
+        assessor = Assessor(choice.judge, own.feeding(plan, size), case.limits, None, [], study)
+        return {"most_fault": assessor.strains(plan.state)["most_fault"]}
 
     def _full(self, plan: Plan) -> Figures | None:
         if plan.key not in self._at_full_load:
@@ -222,7 +248,7 @@ class Host:
         case = self.bench.case
         verdict = judge.verdict(case.assessor.changes(plan.state), step)
         is_whole = verdict.converged and not (verdict.dark & case.had_supply).any()
-        return verdict.figures if is_whole else None
+        return verdict.figures.with_shares(case.assessor.strains(plan.state)) if is_whole else None
 
 
 def _agree(truth: Gaps, own: Gaps) -> bool:

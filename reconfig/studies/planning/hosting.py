@@ -10,7 +10,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.arrays import Ints
-from reconfig.errors import InputError, WorkerLostError, counted
+from reconfig.errors import InputError, WorkerLostError, counted, power
 from reconfig.grid.network.limits import names
 from reconfig.judges.choice import listed, mention
 from reconfig.notes import Note, remark, warning
@@ -18,7 +18,6 @@ from reconfig.pipeline.prepare.prepared import prepare
 from reconfig.radial.stopping import Stop, stopping
 from reconfig.report.answer import Answer, Section, Shading, table_of
 from reconfig.report.columns import MOST_ROWS, assemble, figures, texts
-from reconfig.report.findings import power
 from reconfig.report.names import Names
 from reconfig.report.summary import Card
 from reconfig.result import Result

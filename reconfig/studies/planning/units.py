@@ -16,7 +16,7 @@ from reconfig.radial import forest
 from reconfig.radial.circuit import SLACK, Draws, Task
 from reconfig.studies.planning.workbench import Workbench
 
-_FAULT_CURRENT_PU = 1.2
+FAULT_CURRENT_PU = 1.2
 # Rows of `Draws.response`.
 _GENERATOR = (1.0, 0.2, 0.5, 2.0, *2 * CONSTANT_POWER)
 _CAPACITOR = (1.0, 0.2, 0.5, 2.0, *2 * (0.0, 0.0, 1.0, 1.0))
@@ -48,7 +48,7 @@ def bus_rows(
 
 def add_generators(net: pandapowerNet, buses: Any, mva: complex, rated_mva: float) -> Ints:
     """They feed a fault as converters do."""
-    data = {"sn_mva": rated_mva or np.nan, "k": _FAULT_CURRENT_PU, "name": "New generator"}
+    data = {"sn_mva": rated_mva or np.nan, "k": FAULT_CURRENT_PU, "name": "New generator"}
     return np.array([pp.create_sgen(net, bus, mva.real, mva.imag, **data) for bus in buses])
 
 

@@ -16,6 +16,7 @@ from reconfig.cli import app
 from tests.networks import cable, random_network, ring, unshrunk
 from tests.pipeline.test_controls import in_each_state, regulated
 from tests.pipeline.test_flaws import FLAWS, with_flaw
+from tests.pipeline.test_protection import fault_ka, with_fault_data
 from tests.studies.planning.support import Flow, flows, hosted_mw
 from tests.unbalanced.support import Truth, demand, line, moves, script
 
@@ -188,3 +189,18 @@ def test_the_command_maps_each_bus_from_another_process(tmp_path):
 def test_what_cannot_be_done_is_refused(options, message):
     with pytest.raises(reconfig.InputError, match=message):
         studies.hosting(ring(), **options)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_new_generators_feed_a_fault():
+    net = with_fault_data(ring())
+    bus, limit_ka = net.load.bus.iloc[-1], fault_ka(net, "max").max() + 0.02
+    study = studies.hosting(net, [bus], max_fault_ka=limit_ka)
+    assert study.limit.startswith("the fault current at bus")
+
+    def highest_ka(mw):
+        hosted = copy.deepcopy(study.result.net)
+        pp.create_sgen(hosted, bus, mw, sn_mva=mw, k=1.2)
+        return fault_ka(hosted, "max").max()
+
+    assert highest_ka(study.capacity_mw) <= limit_ka < highest_ka(1.002 * study.capacity_mw)
