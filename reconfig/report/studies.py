@@ -5,11 +5,10 @@ import re
 import pandas as pd
 from pandapower import pandapowerNet
 
-from reconfig.errors import InputError, counted, listing
+from reconfig.errors import InputError, counted, listing, power
 from reconfig.report.answer import Answer, Section
 from reconfig.report.columns import MOST_ROWS, assemble, elements, figures, limits_met, texts
 from reconfig.report.drawing import charts
-from reconfig.report.findings import power
 from reconfig.report.html import number
 from reconfig.report.names import Names
 from reconfig.report.summary import Card, digits_for

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reconfig.errors import counted
+from reconfig.errors import counted, power
 from reconfig.grid.network.tables import flags
 from reconfig.report.columns import MOST_ROWS
 from reconfig.report.drawing import palette
 from reconfig.report.drawing.cells import exit_colours
 from reconfig.report.drawing.scene import Map
-from reconfig.report.findings import faults, power
+from reconfig.report.findings import faults
 from reconfig.report.html import number
 from reconfig.report.order import places
 from reconfig.report.summary import digits_for
