@@ -11,7 +11,7 @@ import pytest
 from pandapower.toolbox import nets_equal
 
 import reconfig
-from reconfig.report.violations import violation_rows
+from reconfig.report.violations import by_kind
 from tests.networks import loss_kw, open_elements, ring
 
 TABLES = [
@@ -23,6 +23,8 @@ TABLES = [
     "substations",
     "unsupplied",
     "stages",
+    "violations_before",
+    "fault_levels",
 ]
 
 
@@ -83,6 +85,7 @@ def test_format_version_1_opens(tmp_path):
     assert [table for table in TABLES if getattr(loaded, table).empty] == [
         "controls",
         "violations_before",
+        "fault_levels",
     ]
     assert "model" not in loaded.settings
     assert "From the AC power flow" in reconfig.report.report_html(loaded)
@@ -98,11 +101,16 @@ def test_format_version_2_opens(tmp_path):
         json.loads((tmp_path / "result.json").read_text()),
     )
     again = json.loads(loaded.to_json())
-    for key in stored.keys() - {"format_version", "violations", "unsupplied"}:
+    added = {
+        "violations": ["standing"],
+        "unsupplied": ["shed"],
+        "switching": ["current_ka", "max_fault_ka", "overload_angle_degree"],
+    }
+    for key in stored.keys() - {"format_version", *added}:
         assert again[key] == stored[key]
-    assert again["violations"] == [row | {"standing": None} for row in stored["violations"]] != []
-    assert again["unsupplied"] == [row | {"shed": None} for row in stored["unsupplied"]] != []
-    assert "undervoltage" in str(list(violation_rows(loaded)))
+    for key, columns in added.items():
+        assert again[key] == [row | dict.fromkeys(columns) for row in stored[key]] != []
+    assert "Undervoltage" in str(by_kind(loaded))
     assert "From the AC power flow" in reconfig.report.report_html(loaded)
 
 

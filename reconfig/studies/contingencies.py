@@ -14,7 +14,7 @@ from reconfig.grid.model.profiles import Profiles, consumption_mw
 from reconfig.grid.network.limits import Figures, names, total_violation
 from reconfig.grid.switchgear.isolation import Fault, Isolation
 from reconfig.options import SolveOptions
-from reconfig.pipeline.describe.switching import operation_total
+from reconfig.pipeline.describe.switching import unchecked_steps
 from reconfig.pipeline.planning import find_plan
 from reconfig.pipeline.prepare.faulted import usual_isolator, with_companions, with_fault
 from reconfig.pipeline.prepare.naming import with_ids
@@ -42,6 +42,8 @@ _COLUMNS = {
     "loss_kw": "float64",
     "feasible": "bool",
     "error": "object",
+    "isolation": "object",
+    "restoration": "object",
 }
 _UNMOVED = 0.05  # a fault that changes a violation by less has nothing to do with it
 _SHOWN = 15
@@ -176,13 +178,12 @@ class _Restorer:
         case = with_fault(self._case, self._isolate(fault))
         dark = interrupted = case.dark_buses(case.task.found)
         if interrupted.any() and (figures := self._spur_outage(case)):
-            operations, loss_kw, feasible = figures
+            state, loss_kw, feasible = figures
         else:
             with stopping(case.options.time_limit_s, interruptible=False) as stop:
                 case, _, plan = find_plan(case, stop)[:3]
-            after, operations = case.assessor.verdict(plan.state), operation_total(case, plan.state)
-            operations += int(np.count_nonzero(case.setting != self._case.setting))
-            loss_kw, dark = after.loss_kw, case.left_dark(plan.state)
+            state = plan.state
+            loss_kw, dark = case.assessor.verdict(state).loss_kw, case.left_dark(state)
             feasible = bool(np.isfinite(plan.loss_kw).all()) and not total_violation(
                 case.limits, plan.figures
             )
@@ -197,15 +198,18 @@ class _Restorer:
                 if (self._load_mw[interrupted & ~dark] > 0).any()
                 else "not restored"
             )
+        steps, settings = unchecked_steps(case, state), case.setting != self._case.setting
         return {
             "status": status,
             "interrupted_mw": interrupted_mw,
             "unsupplied_mw": unsupplied_mw,
             "unsupplied_buses": int(dark.sum()),
-            "operations": operations,
+            "operations": len(steps) + np.count_nonzero(settings),
             "loss_kw": loss_kw,
             "feasible": feasible,
             "error": "",
+            "isolation": _listed(case.net, (step for step in steps if not step["pair"])),
+            "restoration": _listed(case.net, (step for step in steps if step["pair"])),
         }
 
     @cached_property
@@ -230,9 +234,9 @@ class _Restorer:
         mends = operation_count(case.task, plan.state) > operation_count(case.task, nearest)
         return [*[nearest] * mends, plan.state], _violation(case, plan.figures)
 
-    def _spur_outage(self, case: Prepared) -> tuple[int, float, bool] | None:
+    def _spur_outage(self, case: Prepared) -> tuple[State, float, bool] | None:
         """Most faults only cut off a spur and change nothing else, which takes neither a search nor
-        the judge. Return the operations, the kW lost, and whether the limits hold."""
+        the judge. Return the state, the kW lost, and whether the limits hold."""
         task, found = case.task, self._case.task.found
         if self._without_fault is None or case.model.converted is not self._case.model.converted:
             return None
@@ -246,11 +250,7 @@ class _Restorer:
             if np.isfinite(loss_kw) and np.isclose(
                 _violation(case, figures), left, rtol=_UNMOVED, atol=0
             ):
-                return (
-                    operation_total(case, state),
-                    loss_kw,
-                    not total_violation(case.limits, figures),
-                )
+                return state, loss_kw, not total_violation(case.limits, figures)
         return None
 
 
@@ -258,5 +258,18 @@ def _violation(case: Prepared, figures: Figures) -> float:
     return total_violation(case.flaws.curable, figures) if case.options.enforce_limits else 0.0
 
 
+def _listed(net: pandapowerNet, steps: Iterable[Row]) -> str:
+    return "; ".join(
+        f"{step['action']} {step['element']} {net[step['element']].index[step['place']]}"
+        for step in steps
+    )
+
+
 def _failure(error: Exception) -> Row:
-    return {"status": "failed", "feasible": False, "error": str(error)}
+    return {
+        "status": "failed",
+        "feasible": False,
+        "error": str(error),
+        "isolation": "",
+        "restoration": "",
+    }

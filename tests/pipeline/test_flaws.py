@@ -152,7 +152,7 @@ def test_load_that_is_shed_is_named_with_its_limit():
     assert result.unsupplied["shed"].to_dict() == {1: True, 2: True}
     (note,) = (note for note in result.notes if note.kind == "shed")
     assert note.is_warning
-    assert "2.000 MW is shed at bus 1, 2" in note and "line 5 at 14" in note
+    assert "2.000 MW is shed at 2 buses (1, 2)" in note and "line 5 at 14" in note
     cut_off = reconfig.solve(net, faulted_lines=[0, 5])
     assert len(cut_off.unsupplied) == 5 and not cut_off.unsupplied["shed"].any()
 

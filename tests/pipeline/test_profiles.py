@@ -114,7 +114,7 @@ def test_a_fault_under_profiles_restores_what_every_step_allows():
 @pytest.mark.parametrize(
     ("profiles", "message"),
     [
-        ("year.csv", "must have the form"),
+        ("year.csv", "or have the form"),
         ({}, "holds no values"),
         ({("line", "length_km"): pd.DataFrame([[1.0]])}, "no profile of"),
         ({("load", "p_mw"): pd.DataFrame({7: [1.0]})}, "not ids of net.load"),

@@ -119,7 +119,8 @@ def test_ctrl_c_returns_the_best_plan_so_far():
     finally:
         signal.signal(signal.SIGINT, usual)
     assert result.status == "interrupted"
-    assert result.loss_after_kw == result.stages.at["trees", "loss_kw"] < result.loss_before_kw
+    # The trees, less the pairs that save nothing, and short of the optimum.
+    assert 140 < result.loss_after_kw <= result.stages.at["trees", "loss_kw"] < 200
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ class Page(HTMLParser):
 
     def __init__(self, html):
         super().__init__()
-        self.tags, self.rows, self._text = [], {}, {}
+        self.tags, self.rows, self._text, self._last_table = [], {}, {}, {}
         self._section, self._in = "", ""
         self.feed(html)
 
@@ -56,6 +56,8 @@ class Page(HTMLParser):
         self.tags.append((tag, dict(attrs)))
         if tag in ("section", "header"):
             self._section = dict(attrs).get("id", "header")
+        elif tag == "table":
+            self._last_table[self._section] = len(self.rows.get(self._section, []))
         elif tag == "tr":
             self.rows.setdefault(self._section, []).append([])
         elif tag in ("td", "th"):
@@ -81,5 +83,6 @@ class Page(HTMLParser):
         return " ".join(self._text[section].split())
 
     def column(self, section, heading):
-        head, *body = self.rows[section]
+        """Read the section's last table."""
+        head, *body = self.rows[section][self._last_table[section] :]
         return [row[head.index(heading)] for row in body]

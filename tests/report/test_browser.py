@@ -164,8 +164,6 @@ def test_the_dark_buses_at_each_step_are_those_that_pandapower_finds(open_report
 def test_an_outage_shows_its_dark_zone_and_its_restoring_steps(open_report, plan):
     net = two_substations()
     ranked = studies.outages(net, lines=[47], transformers=True, objective="operations", jobs=1)
-    if "isolation" not in ranked:
-        pytest.skip("the table has no steps")
     page = open_report(plan, ranked)
     page.click("#outages tr:has-text('Line 47')")
     assert "Outage of line 47 (Süd). 1.50 MW is interrupted" in page.inner_text("#step-panel")

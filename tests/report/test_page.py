@@ -34,7 +34,8 @@ def test_the_answer_comes_first(baran):
     assert report.sections[:3] == ["header", "switching", "map"]
     assert (
         "8 switching operations cut losses from 202.68 kW to 139.55 kW, a saving of 31.1 %. "
-        "All voltage and loading limits are met." in report.text("header")
+        "95 % of the saving is in hand after step 6 of 8. All limits are met."
+        in report.text("header")
     )
     assert "Losses saved 63.13 kW" in report.text("header")
 
@@ -79,7 +80,7 @@ def test_substations_count_their_buses_in_both_states(plan):
 def test_names_stay_text(plan):
     hostile = dataclasses.replace(plan, notes=tuple(AWKWARD))
     report = page(hostile)
-    assert all(name in report.text("notes") for name in AWKWARD)
+    assert all(name in report.text("header") for name in AWKWARD)
     assert report.text("header").startswith("<b>x</b>")
     assert report.column("substations", "Name")[0] == "$a_$"
     html = report_html(hostile)
@@ -101,15 +102,15 @@ def test_violations_come_before_the_steps(too_low):
     assert report.sections[1] == "violations"
     now, found = ((net.res_bus.vm_pu < 0.95).sum() for net in (too_low.net, too_low.net_before))
     assert f"Limits Not met {now} violations; {found} as found" in report.text("header")
-    assert report.column("violations", "Value")[0] == f"{too_low.net.res_bus.vm_pu.min():.4f} pu"
+    assert min(report.column("violations", "Value")) == f"{too_low.net.res_bus.vm_pu.min():.4f} pu"
     assert "reconfig.solve(net, vm_min_pu=0.95)" in report.text("settings")
 
 
 def test_a_fault_leads_with_who_stays_dark_and_claims_no_saving(faulted):
     report = page(faulted)
-    assert "With line 48 isolated, 1 bus with 500.0 kW of load stays dark." in report.text("header")
+    assert "With line 48 isolated, 500.0 kW stays dark at 1 bus." in report.text("header")
     assert "sav" not in report.text("header").lower()
-    assert report.rows["unsupplied"][1] == ["Bus 103", "$a_$", "500.0"]
+    assert report.rows["unsupplied"][1] == ["Bus 103", "$a_$", "500.0", "No switching reaches it"]
     assert report.column("switching", "Action")[0] == "Open (isolate)"
 
 
@@ -156,7 +157,7 @@ def test_a_plan_that_diverges():
     net.load["scaling"] = 20.0
     report = page(reconfig.solve(net, method="paper"))
     assert "its losses are unknown" in report.text("header")
-    assert report.rows["violations"][1] == ["Network", "Power flow diverges"]
+    assert report.rows["violations"][-1] == ["Network", "Power flow diverges"]
 
 
 def test_unchecked_steps_say_so():
@@ -217,7 +218,7 @@ def test_a_study_hands_in_its_answer_its_marks_and_its_shading(plan):
     report = Page(render(plan, None, answer=answer))
     assert report.sections[:4] == ["header", "units", "map", "switching"]
     assert "Siting for 12 buses, 8 lines and 3 substations Here." in report.text("header")
-    assert report.rows["units"] == [["Size"], ["<b>"]] and "Mind." in report.text("notes")
+    assert report.rows["units"] == [["Size"], ["<b>"]] and "Mind." in report.text("header")
     assert "2 MW" in report.text("map") and "Capacity (MW): below 2 2 to 3 3" in report.text("map")
     strokes = {own.get("stroke") for _, own in report.tags if own.get("class") == "dots bus"}
     assert {palette.RAMP[0], palette.RAMP[-1], palette.OPEN} <= strokes
@@ -238,7 +239,7 @@ def test_a_table_that_is_cut_says_so(too_low):
     many = pd.concat([too_low.violations.iloc[:1]] * 1234)
     report = page(dataclasses.replace(too_low, violations=many))
     assert "the first 200 of 1,234 rows" in report.text("violations")
-    assert len(report.rows["violations"]) == 201
+    assert len(report.column("violations", "Value")) == 200
 
 
 @pytest.mark.parametrize("section", ["tradeoff", "outages"])

@@ -46,6 +46,10 @@ def test_a_row_is_what_solve_gives_for_that_fault():
         assert (row.operations, row.feasible) == (len(result.switching), result.feasible)
         assert row.unsupplied_mw == pytest.approx(result.unsupplied["load_mw"].sum())
         assert row.loss_kw == pytest.approx(result.loss_after_kw, rel=1e-3)
+        for listed, isolates in ((row.isolation, True), (row.restoration, False)):
+            steps = result.switching[(result.switching["pair"] == 0) == isolates].itertuples()
+            expected = {f"{step.action} {step.element} {step.id}" for step in steps}
+            assert set(filter(None, listed.split("; "))) == expected
 
 
 def test_only_unloaded_buses_dark_counts_as_restored():

@@ -21,7 +21,7 @@ from reconfig.pipeline.prepare.flaws import Aim
 from reconfig.pipeline.prepare.prepared import Prepared
 from reconfig.pipeline.search.calibration import calibrated
 from reconfig.radial import forest
-from reconfig.radial.circuit import CLOSED, State
+from reconfig.radial.circuit import CLOSED, State, Task
 from reconfig.radial.flow.following import DIVERGED, Follower, Reading
 from reconfig.radial.operations import restoration, sequence
 from reconfig.radial.operations.ordering import best_order, in_order
@@ -95,13 +95,17 @@ def switching_table(case: Prepared, rows: list[Row]) -> pd.DataFrame:
     return schema.table("switching", rows)
 
 
-def operation_total(case: Prepared, final: State) -> int:
-    """Return how many rows the table would have."""
-    changes = case.assessor.changes(final)
-    if case.gear.breaks_load[[row for table, row, _ in changes if table == "switch"]].all():
-        return len(changes)
-    moments = _moments(case, final, sequence.order(case.model.task, final))
-    return sum(len(moment.operations) for moment in moments)
+def unchecked_steps(case: Prepared, final: State) -> list[Row]:
+    """List the steps to `final` in an order that cuts nobody off, with no power flow."""
+    moments = _moments(case, final, _unchecked_order(case.model.task, final))
+    return [_row(moment.pair, step) for moment in moments for step in moment.operations]
+
+
+def _unchecked_order(task: Task, final: State) -> list[Pair]:
+    sound, defects = sequence.sound_part(task, final)
+    legs = restoration.legs(task, sound)
+    ways = (sequence.order(task._replace(found=start), end) for start, end in legs)
+    return [*(pair for way in ways for pair in way), *defects]
 
 
 def _order(
@@ -124,11 +128,10 @@ def _order(
         )
         notes.append(warning("steps", text))
         asked = False
+    if asked is False:
+        return _unchecked_order(task, final), None
     sound, defects = sequence.sound_part(task, final)
     legs = restoration.legs(task, sound)
-    if asked is False:
-        ways = (sequence.order(task._replace(found=start), end) for start, end in legs)
-        return [*(pair for way in ways for pair in way), *defects], None
     if not trusted or model.regulation:
         options = replace(case.options, enforce_limits=True)
         task = calibrated(
