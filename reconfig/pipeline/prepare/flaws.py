@@ -1,6 +1,6 @@
 """What is asked of a plan, given the limits that the network breaks as found.
 
-docs/solving.md has the rules. All arrays are by limit, as in `ElementLimits`.
+docs/limits.md has the rules. All arrays are by limit, as in `ElementLimits`.
 """
 
 from dataclasses import dataclass, replace
