@@ -47,7 +47,7 @@ def advice(case: Prepared, searcher: Searcher, plan: Assessment) -> Iterator[Not
 
 def _with_controls(case: Prepared) -> Prepared:
     choice = case.choice.for_network(with_simbench_taps(case.net, neutral=True))
-    controls = choice.read_controls(case.topology, case.options.locked_controls)
+    controls = choice.read_controls(case.found.topology, case.options.locked_controls)
     model = case.model
     if controls and choice.phase_network is None:
         model = replace(model, taps=read_taps(choice.net, controls, model.converted))

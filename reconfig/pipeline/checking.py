@@ -65,7 +65,7 @@ def check(
         after_kw = case.assessor.verdict(state).loss_kw
         fields = outcome.describe(found._replace(is_given=True, defects=defects), after_kw)
     fields["settings"]["plan"] = "given"
-    loss_kw = {"split": case.before.loss_kw, "validate": after_kw}
+    loss_kw = {"split": case.found.verdict.loss_kw, "validate": after_kw}
     return Result(**fields, status="complete", stages=stages.table(loss_kw))
 
 
@@ -76,7 +76,7 @@ def _record(case: Prepared, table: str, row: int, quantity: str) -> dict[str, An
 
 def _cut_off(usual: Prepared, case: Prepared, state: State, notes: list[str]) -> Iterator[dict]:
     dark = case.left_dark(state) & ~usual.left_dark(usual.task.found)
-    load_mw = consumption_mw(case.net, case.profiles) * dark
+    load_mw = consumption_mw(case.net, case.found.profiles) * dark
     if len(rows := np.flatnonzero(load_mw)):
         ids = case.net.bus.index[rows]
         text = (

@@ -111,7 +111,7 @@ def stage_losses_kw(found: Found) -> dict[str, float]:
             return case.assessor.verdict(state).loss_kw
         return float(np.nan_to_num(case.model.solve(state)[0], posinf=np.nan))
 
-    losses = dict.fromkeys(["split", "partition"], found.case.before.loss_kw)
+    losses = dict.fromkeys(["split", "partition"], found.case.found.verdict.loss_kw)
     losses |= {stage: loss_kw(found.as_set, state) for stage, state in found.on_the_way.items()}
     last = ["controls", "validate", "prove"]
     return losses | dict.fromkeys(last, loss_kw(found.case, plan.state))

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from reconfig.arrays import Flags, Floats, Ints
+from reconfig.connectivity import join, leader_of
 from reconfig.kernels import kernel
 from reconfig.proof import prices, skeleton
 from reconfig.proof.dual import dual
 from reconfig.proof.loops import CHORDS, Loops, in_series, invert, make_loops, trace
 from reconfig.proof.prices import Market
-from reconfig.proof.relaxation import OPEN, SHUT, Masks, Relaxation, join, leader_of, undecided
+from reconfig.proof.relaxation import OPEN, SHUT, Masks, Relaxation, undecided
 from reconfig.proof.skeleton import Skeleton
 
 _MOST_SWEEPS = 10
@@ -141,7 +142,7 @@ def _settle(net: Relaxation, bench: Bench) -> int:
     for here in range(net.core_count):
         leader[here] = net.leader[here]
     for edge in range(net.choice_count):
-        if masks[edge] == SHUT and not join(net.graph, leader, edge):
+        if masks[edge] == SHUT and not join(net.graph.node, leader, edge):
             return -1
     opened = 0
     for edge in range(net.choice_count):
@@ -164,7 +165,7 @@ def _fewest_operations(net: Relaxation, bench: Bench) -> int:
     for edge in net.thrifty_order:
         mask = bench.masks[edge]
         if undecided(mask):
-            mask = SHUT if join(net.graph, bench.spare_leader, edge) else mask & OPEN
+            mask = SHUT if join(net.graph.node, bench.spare_leader, edge) else mask & OPEN
         fewest = net.max_operations + 1
         for state in range(4):
             if mask >> state & 1:

@@ -14,7 +14,7 @@ Job = Callable[[], Callable[[], None]]
 _PATIENCE_S = 0.5
 
 
-class Employer(Protocol):
+class Search(Protocol):
     @property
     def is_done(self) -> bool: ...
 
@@ -22,18 +22,18 @@ class Employer(Protocol):
         """Return None to wait for the jobs that are running."""
 
 
-def work_off(employers: Iterable[Employer], stop: Stop) -> Iterator[None]:
+def work_off(searches: Iterable[Search], stop: Stop) -> Iterator[None]:
     """Take jobs from each in turn, until all are done or `stop` is raised. Yield now and then."""
-    turns, cores = deque(employers), min(usable_cores(), 16)
+    turns, cores = deque(searches), min(usable_cores(), 16)
     running: set[Future[Callable[[], None]]] = set()
     with ThreadPoolExecutor(cores) as pool:
         while True:
             declined = 0
             while declined < len(turns) and len(running) < cores and not stop:
-                if (employer := turns.popleft()).is_done:
+                if (search := turns.popleft()).is_done:
                     continue
-                turns.append(employer)
-                if job := employer.next_job():
+                turns.append(search)
+                if job := search.next_job():
                     running.add(pool.submit(job))
                 declined = 0 if job else declined + 1
             if not running:

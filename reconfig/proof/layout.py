@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from reconfig.arrays import Flags, Floats, Ints, Phasors
-from reconfig.kernels import kernel
+from reconfig.connectivity import components, peel
 from reconfig.proof.regions import (
     HIGHEST_PU,
     LOWEST_PU,
     MOST_CURRENT,
     Choices,
-    components,
     fewest_operations,
     holds_voltage,
 )
@@ -74,7 +73,7 @@ def lay_out(
         edges = edges._replace(masks=_without_twins(task, edges, nodes, local, source))
     edges = edges._replace(node=local)
 
-    peeled, parent = peel(Graph.from_edges(len(nodes), *local.T), edges.masks & SHUT > 0, source)
+    peeled, parent = peel(local.ravel(), edges.masks & SHUT > 0, source)
     edges.masks[parent[peeled] >> 1] = SHUT
     core = np.flatnonzero(~source & (parent < 0))
     node_order = np.concatenate([np.flatnonzero(source), core, peeled[::-1]])
@@ -144,29 +143,6 @@ def _without_twins(task: Task, edges: Edges, nodes: Ints, local: Ints, source: F
     openable = openable[np.argsort(found_closed, kind="stable")]
     masks[np.delete(openable, np.unique(run[openable], return_index=True)[1])] = SHUT
     return masks
-
-
-@kernel
-def peel(graph: Graph, usable: Flags, kept: Flags) -> tuple[Ints, Ints]:
-    """Remove dead ends from the `usable` edges.
-
-    Return the nodes in the order of removal, and by node its end of the edge it hung by, or -1.
-    """
-    degree, parent = np.zeros(len(kept), np.int64), np.full(len(kept), -1)
-    order, count = np.empty(len(kept), np.int64), 0
-    for end in range(len(graph.node)):
-        degree[graph.node[end]] += usable[end >> 1]
-    for node in range(len(kept)):
-        while degree[node] == 1 and not kept[node]:
-            for slot in range(graph.first[node], graph.first[node + 1]):
-                end = graph.ends[slot]
-                if usable[end >> 1] and parent[graph.node[end ^ 1]] < 0:
-                    parent[node] = end
-            order[count], degree[node] = node, 0
-            count += 1
-            node = graph.node[parent[node] ^ 1]
-            degree[node] -= 1
-    return order[:count], parent
 
 
 def _relaxation(
@@ -268,7 +244,7 @@ def _with_least_demand(net: Relaxation, edges: Edges) -> Relaxation:
     source = np.arange(len(least)) < net.source_count
     fixed = net.masks == SHUT
     on_loop = fixed.copy()
-    peeled, parent = peel(net.graph, fixed, source)
+    peeled, parent = peel(net.graph.node, fixed, source)
     on_loop[parent[peeled] >> 1] = False
     least[edges.node[on_loop]] -= (1 + 1j) * UNBOUNDED
 

@@ -6,10 +6,9 @@ Regions meet only at external grids, so neither losses nor limits pass between t
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from reconfig.arrays import Flags, Ints
+from reconfig.connectivity import components
 from reconfig.radial import forest
 from reconfig.radial.circuit import (
     CLOSED,
@@ -54,11 +53,6 @@ def list_choices(task: Task) -> Choices:
 
 def fewest_operations(operations: Ints, allowed: Flags) -> Ints:
     return operations.min(axis=1, where=allowed, initial=np.iinfo(np.int32).max)
-
-
-def components(node_count: int, tail: Ints, head: Ints) -> Ints:
-    joined = sparse.coo_array((np.ones(len(tail)), (tail, head)), shape=(node_count, node_count))
-    return connected_components(joined, directed=False)[1].astype(np.int64)
 
 
 def fixed_parts(task: Task, allowed: Flags) -> Ints:

@@ -62,20 +62,3 @@ class Relaxation(NamedTuple):
 @kernel(inline=True)
 def undecided(mask: int) -> bool:
     return mask & SHUT != 0 and mask != SHUT
-
-
-@kernel(lean=True)
-def leader_of(leader: Ints, node: int) -> int:
-    while leader[node] != node:
-        leader[node] = leader[leader[node]]
-        node = leader[node]
-    return node
-
-
-@kernel(lean=True)
-def join(graph: Graph, leader: Ints, edge: int) -> bool:
-    """Join the parts at the ends of `edge`. Return whether they were two."""
-    tail = leader_of(leader, graph.node[2 * edge])
-    head = leader_of(leader, graph.node[2 * edge + 1])
-    leader[max(tail, head)] = min(tail, head)
-    return tail != head

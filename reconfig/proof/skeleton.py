@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from reconfig.arrays import Flags, Floats, Ints, Phasors
+from reconfig.connectivity import leader_of
 from reconfig.kernels import kernel
-from reconfig.proof.relaxation import SHUT, Masks, Relaxation, leader_of, undecided
+from reconfig.proof.relaxation import SHUT, Masks, Relaxation, undecided
 from reconfig.radial.circuit import dot, square
 
 _ROUNDING = 1e-9

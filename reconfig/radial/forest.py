@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reconfig.arrays import Flags, Floats, Ints, Phasors
+from reconfig.connectivity import join
 from reconfig.kernels import kernel
 from reconfig.radial.circuit import (
     CLOSED,
@@ -152,14 +153,6 @@ def carry(graph: Graph, walk: Walk, ratio: Phasors, voltage: Phasors) -> Phasors
     return carried
 
 
-@kernel(lean=True)
-def _leader(leaders: Ints, node: int) -> int:
-    while leaders[node] != node:
-        leaders[node] = leaders[leaders[node]]
-        node = leaders[node]
-    return node
-
-
 @kernel
 def spanning(graph: Graph, sources: Flags, candidates: Ints) -> Flags:
     """Flag the `candidates`, taken in order, that close no loop and join no two sources."""
@@ -169,10 +162,7 @@ def spanning(graph: Graph, sources: Flags, candidates: Ints) -> Flags:
             leaders[node] = len(sources)
     kept = np.zeros(len(graph.node) // 2, np.bool_)
     for edge in candidates:
-        tail = _leader(leaders, graph.node[2 * edge])
-        head = _leader(leaders, graph.node[2 * edge + 1])
-        kept[edge] = tail != head
-        leaders[min(tail, head)] = max(tail, head)
+        kept[edge] = join(graph.node, leaders, edge)
     return kept
 
 

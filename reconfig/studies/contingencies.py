@@ -144,7 +144,7 @@ class _Restorer:
     ) -> None:
         self._case = prepare(net, settings, profiles)
         self._isolator = usual_isolator(self._case)
-        self._load_mw = consumption_mw(net, self._case.profiles)
+        self._load_mw = consumption_mw(net, self._case.found.profiles)
 
     def _isolate(self, fault: Fault) -> Isolation:
         return self._isolator.isolate(with_companions(self._case, [fault]))

@@ -112,7 +112,7 @@ def reliability(
         "customers": data.load_customers,
         "interruptions": interruptions,
         "outage_h": outage_h,
-        "ens_mwh": outage_h * own_consumption_mw("load", net.load, analysis.case.profiles),
+        "ens_mwh": outage_h * own_consumption_mw("load", net.load, analysis.case.found.profiles),
     }
     served = float(data.bus_customers @ analysis.case.had_supply) or np.nan
     shares = by_failure / [served, served, 1.0]

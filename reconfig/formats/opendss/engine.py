@@ -20,6 +20,8 @@ UNSETTLED = 485  # the engine's number for controls that never come to rest
 # The last is the engine's usual one, which blurs the differences between close states.
 TOLERANCES = (1e-6, 1e-5, 1e-4)
 _KEEP_PIVOTS = 3  # SparseSolverOptions: a tap that moves changes the matrix only a little
+_BLOCK, _MOST_BLOCKS = 31, 200  # iterations at a time; a prime, so that a swing shows as drift
+_PROGRESS, _IDLE_BLOCKS = 0.9, 3
 _ABSURD_W = 1e13  # the engine can call a solution that has blown up converged
 # All engines of a process share these.
 _SETTINGS = {
@@ -112,12 +114,15 @@ def complaint(error: Exception | str) -> str:
 def solve(dss: Engine, finest: float = TOLERANCES[0]) -> bool:
     """Solve at the present time of day. Return whether the flow and the controls settled.
 
+    It iterates while the voltages keep settling, as a flow that swings would go on for ever.
     Rounding at a floating neutral can stay above a fine tolerance, so coarser ones follow.
     """
     dss.Solution.MaxControlIterations(200)
-    for tolerance in (tried for tried in TOLERANCES if tried >= min(finest, TOLERANCES[-1])):
-        dss.Solution.Convergence(tolerance)
-        dss.Solution.MaxIterations(1000 if tolerance == TOLERANCES[-1] else 250)
+    dss.Solution.MaxIterations(_BLOCK)
+    tolerances = [tried for tried in TOLERANCES if tried >= min(finest, TOLERANCES[-1])]
+    volts, least_drift, idle = np.empty(0), np.inf, 0
+    for _ in range(_MOST_BLOCKS):
+        dss.Solution.Convergence(tolerances[0])
         try:
             dss.Solution.SolveSnap()
         except engine_error():
@@ -126,6 +131,13 @@ def solve(dss: Engine, finest: float = TOLERANCES[0]) -> bool:
             return False
         if dss.Solution.Converged():
             return True
+        before, volts = volts, np.array(dss.Circuit.YNodeVArray())
+        if len(before) != len(volts) or dss.Solution.ControlIterations() > 1:
+            least_drift, idle = np.inf, 0  # a control has acted, so it heads for another solution
+        elif (drift := np.abs(volts - before).sum()) < _PROGRESS * least_drift:
+            least_drift, idle = drift, 0
+        elif (idle := idle + 1) >= _IDLE_BLOCKS and not (tolerances := tolerances[1:]):
+            break
     return False
 
 

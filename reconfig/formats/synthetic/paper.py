@@ -3,11 +3,12 @@
 import numpy as np
 import pandapower as pp
 from scipy.sparse import coo_array, csr_array
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from reconfig import transport
 from reconfig.arrays import Floats, Ints
+from reconfig.connectivity import components
 from reconfig.formats.synthetic import equipment
 
 _CONSUMERS_PER_TILE = 1000
@@ -103,7 +104,7 @@ def _distribution_links(places: Floats, substations: int, rng: np.random.Generat
         [np.column_stack([np.arange(substations).repeat(feeders), heads.ravel()]), pairs[chosen]]
     )
     candidates = pairs[~chosen]
-    while (island := _islands(links, len(places))).any():
+    while (island := components(len(places), *links.T)).any():
         candidates = candidates[island[candidates[:, 0]] != island[candidates[:, 1]]]
         if not len(candidates):
             candidates = _links_to_mainland(places, island, substations)
@@ -146,11 +147,6 @@ def _grow_trees(
 
 def _graph(links: Ints, weights: Floats, size: int) -> csr_array:
     return coo_array((weights, tuple(links.T.astype(np.int32))), shape=(size, size)).tocsr()
-
-
-def _islands(links: Ints, size: int) -> Ints:
-    labels = connected_components(_graph(links, np.ones(len(links)), size), directed=False)[1]
-    return labels.astype(np.int64)
 
 
 def _first_of_each_pair(pairs: Ints) -> Ints:

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from reconfig.arrays import Flags, Floats, Ints
+from reconfig.connectivity import components
 from reconfig.grid.model.convert import Converted
 from reconfig.grid.network.levels import without_backfeeding
 from reconfig.grid.network.phases import DEAD, Wiring, links, needed_phases, traced_phases
-from reconfig.grid.network.topology import Topology, components
+from reconfig.grid.network.topology import Topology
 from reconfig.radial import forest
 from reconfig.radial.circuit import CLOSED, FORBIDDEN, OFF, SLACK, Graph, State, Task, switchable
 

@@ -14,7 +14,7 @@ from reconfig.grid.model.phase_rules import PhaseRules
 from reconfig.grid.network.levels import node_levels, without_backfeeding
 from reconfig.grid.network.limits import RATED_TABLES, STRAINS, ElementLimits, Figures
 from reconfig.grid.network.topology import Topology, fed_buses
-from reconfig.grid.switchgear.dead_ties import Spares, adopt_spares
+from reconfig.grid.switchgear.dead_ties import DeadTies, adopt_dead_ties
 from reconfig.grid.switchgear.devices import Switchgear
 from reconfig.grid.switchgear.operable import Change, Operable
 from reconfig.radial import forest
@@ -49,7 +49,7 @@ class Model:
     task: Task
     converted: Converted
     operable: Operable
-    spares: Spares
+    dead_ties: DeadTies
     transmission: Flags  # by row of the bus table
     node_bus: Ints  # by node: the row of the bus that stands for it, or -1
     voltage_level: Floats  # by node: its level, if phases did not count
@@ -68,9 +68,9 @@ class Model:
         return Gauges(self.node_bus >= 0, self.converted.rated_current)
 
     def real(self, state: State) -> State:
-        """Return `state` as the network would be in it, with no spare stretch lit for nothing."""
+        """Return `state` as the network would be in it, with no dead stretch lit for nothing."""
         real = state.copy()
-        real[self.spares.branches] = self.spares.real(state)
+        real[self.dead_ties.branches] = self.dead_ties.real(state)
         return real
 
     def supplied_buses(self, state: State) -> Flags:
@@ -97,7 +97,7 @@ class Model:
 
     def move(self, state: State, branch: int, new: int) -> list[Change]:
         """Change one branch of `state`, in place. Return what that takes."""
-        before = state.copy() if branch in self.spares.branches else None
+        before = state.copy() if branch in self.dead_ties.branches else None
         old, state[branch] = state[branch], new
         return self._changes(branch, old, new) if before is None else self.changes(before, state)
 
@@ -195,8 +195,8 @@ def build_model(
     reluctance[converted.branches["switch"][operable.switches]] = gear.breaks_load[
         operable.switches
     ]
-    spares = adopt_spares(graph, found, operations, wanted, idle, reluctance)
-    wanted |= spares.nodes
+    dead_ties = adopt_dead_ties(graph, found, operations, wanted, idle, reluctance)
+    wanted |= dead_ties.nodes
     # In a dead island only what is closed stays operable, so that its loops can be opened.
     operations[~(wanted[graph.tail] & wanted[graph.head]) & (found != CLOSED)] = FORBIDDEN
     operations[np.arange(len(found)), found] = 0
@@ -234,7 +234,7 @@ def build_model(
     node_bus = np.full(graph.node_count, -1)
     node_bus[bus_node[rows]] = rows
     return Model(
-        task, converted, operable, spares, transmission, node_bus, level, rules, gangs, None
+        task, converted, operable, dead_ties, transmission, node_bus, level, rules, gangs, None
     )
 
 

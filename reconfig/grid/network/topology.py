@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from pandapower import pandapowerNet
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from reconfig.arrays import Flags, Ints
+from reconfig.connectivity import components
 from reconfig.grid.network.tables import bus_positions, filled, flags, numbers
 
 # A table, and the sides between which it has an edge.
@@ -94,11 +93,6 @@ def read_topology(net: pandapowerNet) -> Topology:
     return Topology(
         table, row, tail, head, alive, in_service, closed & alive, switch_edge, is_source & live
     )
-
-
-def components(count: int, tail: Ints, head: Ints) -> Ints:
-    links = coo_array((np.ones(len(tail)), (tail, head)), shape=(count, count))
-    return connected_components(links, directed=False)[1]
 
 
 def parts_by_name(links: Iterable[tuple[Hashable, Hashable]]) -> dict[Any, int]:

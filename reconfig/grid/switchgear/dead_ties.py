@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from reconfig.arrays import Flags, Floats, Ints
-from reconfig.grid.network.topology import components
+from reconfig.connectivity import components
 from reconfig.radial import forest
 from reconfig.radial.circuit import CLOSED, FORBIDDEN, Graph, State
 
 
-class Spares(NamedTuple):
+class DeadTies(NamedTuple):
     """The dead stretches, and the open branches that touch them."""
 
     nodes: Flags
@@ -29,9 +29,9 @@ class Spares(NamedTuple):
         ).astype(np.int8)
 
 
-def adopt_spares(
+def adopt_dead_ties(
     graph: Graph, found: State, operations: Ints, wanted: Flags, idle: Flags, reluctance: Floats
-) -> Spares:
+) -> DeadTies:
     """Change `found` and `operations` so that the dead stretches of `idle` nodes look supplied.
 
     They hang from the `wanted` nodes by the branches with the least `reluctance`.
@@ -57,15 +57,17 @@ def adopt_spares(
         )
     reachable = walk.reached[stretches.tail]
     branches, hanging = branches[reachable], hanging[reachable]
-    spares = Spares(dead & walk.reached[1 + part], branches, stretch[branches], found[branches])
+    dead_ties = DeadTies(
+        dead & walk.reached[1 + part], branches, stretch[branches], found[branches]
+    )
 
     # A tie pays for the stretches on both of its sides, which is at least what it takes.
-    closing = operations[branches, CLOSED] + to_energise[spares.stretch].sum(axis=1)
-    operations[branches] = operations[closed & spares.nodes[graph.tail]] = FORBIDDEN
-    operations[branches, spares.found] = 0
+    closing = operations[branches, CLOSED] + to_energise[dead_ties.stretch].sum(axis=1)
+    operations[branches] = operations[closed & dead_ties.nodes[graph.tail]] = FORBIDDEN
+    operations[branches, dead_ties.found] = 0
     operations[branches, CLOSED] = np.where(hanging, 0, closing)
     found[branches[hanging]] = CLOSED
-    return spares
+    return dead_ties
 
 
 def _passed(stretch: Ints, closed: Flags) -> Flags:

@@ -9,8 +9,9 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.arrays import Flags, Ints
+from reconfig.connectivity import components
 from reconfig.grid.network.tables import BUS_COLUMNS, bus_positions, filled, flags, numbers
-from reconfig.grid.network.topology import Topology, components, fed_buses
+from reconfig.grid.network.topology import Topology, fed_buses
 from reconfig.grid.switchgear.busbars import Substations
 
 UNKNOWN, BREAKER, LOAD_BREAK, DISCONNECTOR, FUSE, EARTHING = range(6)

@@ -76,7 +76,10 @@ def closing_row(case: Prepared, state: State, tie: int, current_ka: float, degre
 
 def _most_fault_ka(case: Prepared, state: State) -> tuple[Floats, Floats]:
     """Return it by bus, in `state` and as found."""
-    found, converted = case.as_found.faults(case.as_found.model.task.found), case.model.converted
+    found, converted = (
+        case.found.assessor.faults(case.found.assessor.model.task.found),
+        case.model.converted,
+    )
     assert found is not None
     if found.is_exact:
         most_ka = fault_ka(case.model, converted.protection.most, state)[converted.bus_node]

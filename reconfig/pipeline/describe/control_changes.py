@@ -101,7 +101,7 @@ def _setting_rows(case: Prepared, wanted: Floats, state: State) -> Iterator[Row]
             if checked and place == members[-1]:
                 loss_kw, figures = _solved(held_at(case, setting), state)
                 row |= figures_row(case, loss_kw, figures)
-                row["saving_kw"] = np.nan if dark else case.before.loss_kw - loss_kw
+                row["saving_kw"] = np.nan if dark else case.found.verdict.loss_kw - loss_kw
             yield row
 
 
@@ -111,8 +111,9 @@ def control_notes(found: Found, setting: Floats, switches_only_kw: float) -> Ite
     if case is not found.as_set:
         yield remark(
             "controls",
-            f"The switches save {case.before.loss_kw - switches_only_kw:,.2f} kW with the controls "
-            f"as found, and the controls another {switches_only_kw - after.loss_kw:,.2f} kW.",
+            f"The switches save {case.found.verdict.loss_kw - switches_only_kw:,.2f} kW with the "
+            "controls as found, and the controls another "
+            f"{switches_only_kw - after.loss_kw:,.2f} kW.",
         )
     elif case.options.controls == "optimise" and all(own.gang is None for own in case.controls):
         yield warning(
@@ -120,7 +121,7 @@ def control_notes(found: Found, setting: Floats, switches_only_kw: float) -> Ite
             "The network has no tap changer or switched shunt that may move. Give their ranges, "
             "or unlock them.",
         )
-    change_kw = 1e3 * (after.load_mw - case.before.load_mw)
+    change_kw = 1e3 * (after.load_mw - case.found.verdict.load_mw)
     moved = not np.array_equal(setting, found_setting(case.controls))
     if moved and abs(change_kw) > _NOTABLE_KW and not case.isolation:
         yield remark(

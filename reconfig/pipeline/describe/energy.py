@@ -17,7 +17,7 @@ def energy_over_profiles(
 ) -> Energy:
     hours, assumed = step_hours(step_labels(profiles), case.options.step_minutes)
     notes.extend(assumed)
-    before = case.as_found.assess(case.as_found.model.task.found, thorough=True)
+    before = case.found.assessor.assess(case.found.assessor.model.task.found, thorough=True)
 
     def mwh(own: Assessment) -> float:
         return float(own.loss_kw.sum() * hours / 1e3) if _is_known(own) else np.nan

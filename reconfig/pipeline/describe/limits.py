@@ -33,7 +33,11 @@ def violations_table(
 ) -> pd.DataFrame:
     rows = [*more, *broken_limits(case, assessor, case.limits, assessment, flaws.standing)]
     if (diverged := np.isnan(assessment.loss_kw)).any():
-        steps = f"step {listing(step_labels(case.profiles)[diverged])}" if case.profiles else ""
+        steps = (
+            f"step {listing(step_labels(case.found.profiles)[diverged])}"
+            if case.found.profiles
+            else ""
+        )
         rows.append(
             {"element": "network", "name": steps, "quantity": "divergence", "standing": False}
         )
@@ -70,7 +74,7 @@ def limit_notes(found: Found, violations: pd.DataFrame, shed: Flags) -> Iterator
             f"plan weighs each violation by the power that it affects{bound}. Check the limits, "
             "or reinforce where they are broken.",
         )
-        if found.as_set.is_within_limits and not (options.has_faults or case.profiles):
+        if found.as_set.is_within_limits and not (options.has_faults or case.found.profiles):
             yield warning(
                 "limits",
                 "As found, with its loops closed, the network is within limits. If it is meant "
@@ -108,7 +112,7 @@ def _price(found: Found) -> Iterator[Note]:
 
 def _shedding(found: Found, shed: Flags) -> Iterator[Note]:
     case, state = found.case, found.all_restored
-    load_mw = consumption_mw(case.net, case.profiles) * shed if shed.any() else np.zeros(1)
+    load_mw = consumption_mw(case.net, case.found.profiles) * shed if shed.any() else np.zeros(1)
     if state is None or not load_mw.any():
         return
     whole, ids = case.assessor.assess(state), case.net.bus.index[load_mw > 0]

@@ -45,7 +45,7 @@ def _supply(case: Prepared, state: State) -> Iterator[Note]:
     dead, lit = ~case.had_supply & flags(case.net.bus), case.model.supplied_buses(state)
     lit &= ~case.assessor.verdict(state).dark
     left = dead & ~lit
-    if left.any() and (load_mw := consumption_mw(case.net, case.profiles) @ left):
+    if left.any() and (load_mw := consumption_mw(case.net, case.found.profiles) @ left):
         text = (
             f"{load_mw:,.3f} MW at {{}} had no supply as found and is left so. If these customers "
             "are on, correct the switches and phases above them."
@@ -59,8 +59,8 @@ def _supply(case: Prepared, state: State) -> Iterator[Note]:
 
 
 def _as_found(case: Prepared) -> Iterator[Note]:
-    net, converted = case.net, case.as_found.model.converted
-    if not case.before.converged:
+    net, converted = case.net, case.found.assessor.model.converted
+    if not case.found.verdict.converged:
         yield warning(
             "divergence",
             "The power flow of the network as found diverges, so it has no losses to show. If the "
@@ -87,14 +87,14 @@ def _as_found(case: Prepared) -> Iterator[Note]:
 
 
 def _switchgear(case: Prepared, solved: pandapowerNet) -> Iterator[Note]:
-    gear, switch = case.gear, case.net.switch
+    gear, switch = case.found.gear, case.net.switch
     moved = flags(switch, "closed") != flags(solved.switch, "closed")
     about = partial(_about, case, "switch")
     yield from about(
         gear.held & ~moved, remark, "held", "Held as a busbar's coupler or incomer: {}."
     )
     yield from about(gear.out_of_service, remark, "held", "Held as out of service: {}.")
-    if case.switchable == "load_break":
+    if case.found.switchable == "load_break":
         text = (
             "The type of {} is not known, so it is taken to break load. If it cannot, set its "
             'type to "DS".'
@@ -105,7 +105,7 @@ def _switchgear(case: Prepared, solved: pandapowerNet) -> Iterator[Note]:
 def _topology(case: Prepared, state: State) -> Iterator[Note]:
     if not (switchable(case.model.task) & (state != CLOSED)).any() and not case.options.has_faults:
         remedy = "Add the ties, if the data lack them."
-        if case.switchable != "lines":
+        if case.found.switchable != "lines":
             remedy += ' With switchable="lines" (--switchable lines) every line can be switched.'
         yield warning(
             "no ties",
@@ -125,7 +125,7 @@ def _phases(case: Prepared, state: State, solved: pandapowerNet) -> Iterator[Not
     rules, line = case.model.rules, case.net.line
     if rules is None:
         return
-    was_open = ~case.topology.closed[: len(line)]
+    was_open = ~case.found.topology.closed[: len(line)]
     branches = case.model.converted.branches["line"]
     used = (state != case.model.task.found)[branches] & was_open
     about = partial(_about, case, "line")

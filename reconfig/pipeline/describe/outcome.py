@@ -37,20 +37,20 @@ def describe(found: Found, switches_only_kw: float) -> dict[str, Any]:
     own = assessor.at_own_load(state)
     after, net = assessor.verdict(state), assessor.judge.solved(assessor.changes(state))
     notes = [
-        *case.notes,
+        *case.found.notes,
         *found.notes,
         *found.advice,
         *found.objective.notes(state, plan.figures),
         *dict.fromkeys(
-            case.before.notes + sum((v.notes for v in (after, *plan.verdicts.values())), ())
+            case.found.verdict.notes + sum((v.notes for v in (after, *plan.verdicts.values())), ())
         ),
         *plan_notes(case, state, net, found.is_given),
     ]
-    energy = case.profiles and energy_over_profiles(case, case.profiles, plan, notes)
+    energy = case.found.profiles and energy_over_profiles(case, case.found.profiles, plan, notes)
     flaws = case.flaws if case.isolation or found.is_given else case.flaws.having_seen(plan.figures)
     violations = violations_table(case, assessor, plan, flaws, *found.defects)
     dark = case.left_dark(state)
-    as_found = case.as_found.assess(case.as_found.model.task.found, thorough=True)
+    as_found = case.found.assessor.assess(case.found.assessor.model.task.found, thorough=True)
     shed = shed_buses(found, dark)
     notes += limit_notes(found, violations, shed)
     switching = switching_table(case, all_steps(found, notes))
@@ -59,7 +59,7 @@ def describe(found: Found, switches_only_kw: float) -> dict[str, Any]:
         setting = case.choice.settled(case.controls, assessor.changes(state), net)
     notes += control_notes(found, setting, switches_only_kw)
 
-    dark_mw = consumption_mw(net, case.profiles)[dark] if dark.any() else np.zeros(0)
+    dark_mw = consumption_mw(net, case.found.profiles)[dark] if dark.any() else np.zeros(0)
     if dark_mw.any():
         text = "Some load stays dark, so the losses before and after do not compare."
         notes.append(remark("dark", text))
@@ -71,19 +71,19 @@ def describe(found: Found, switches_only_kw: float) -> dict[str, Any]:
     }
     losses = {
         "side": ["transmission", "distribution"],
-        "before_kw": case.before.losses_kw,
+        "before_kw": case.found.verdict.losses_kw,
         "after_kw": after.losses_kw,
     }
     assignment = _assignment(case, state)
     substations = _substations(case, own, assignment, notes)
     return {
         "net": net,
-        "loss_before_kw": case.before.loss_kw,
+        "loss_before_kw": case.found.verdict.loss_kw,
         "loss_after_kw": after.loss_kw,
         "feasible": violations.empty,
         "losses": schema.table("losses", losses),
         "violations": violations,
-        "violations_before": violations_table(case, case.as_found, as_found, flaws),
+        "violations_before": violations_table(case, case.found.assessor, as_found, flaws),
         "fault_levels": fault_levels_table(case, state),
         "switching": switching,
         "controls": controls_table(case, setting),
@@ -104,7 +104,7 @@ def _assignment(case: Prepared, state: State) -> pd.DataFrame:
         return pd.arrays.IntegerArray(ids, (root < 0) | model.transmission)
 
     after = substation_ids(case.model, state)
-    before = substation_ids(case.as_found.model, case.as_found.model.task.found)
+    before = substation_ids(case.found.assessor.model, case.found.assessor.model.task.found)
     fed = ~after.isna()
     columns = {
         "bus": case.net.bus.index[fed],
@@ -138,7 +138,7 @@ def _substations(
         "bus": ids,
         "name": names(net, "bus", rows),
         "bus_count": assignment["substation"].value_counts().reindex(ids, fill_value=0).to_numpy(),
-        "load_before_mw": at_roots(case.before.infeed_mw),
+        "load_before_mw": at_roots(case.found.verdict.infeed_mw),
         "load_after_mw": at_roots(plan.verdicts[None].infeed_mw),
         "marginal_loss_price": price,
     }

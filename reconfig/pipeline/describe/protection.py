@@ -24,7 +24,7 @@ Record = dict[str, Any]
 
 def fault_levels_table(case: Prepared, state: State) -> pd.DataFrame:
     before, after = (
-        case.as_found.faults(case.as_found.model.task.found),
+        case.found.assessor.faults(case.found.assessor.model.task.found),
         case.assessor.faults(state),
     )
     if before is None or after is None:
@@ -84,12 +84,14 @@ def protection_notes(case: Prepared, state: State) -> Iterator[Note]:
     is_regulator = ~changes_level(*(numbers(net.trafo, f"vn_{s}_kv") for s in ("hv", "lv")))
     if not (is_device.any() or is_regulator.any()):
         return
-    found = case.as_found.model
+    found = case.found.assessor.model
     before, after = (
         _directions(case, *own) for own in ((found, found.task.found), (case.model, state))
     )
     turned = np.append(before * after < 0, False)
-    if (rows := is_device & turned[case.topology.switch_edge] & flags(switch, "closed")).any():
+    if (
+        rows := is_device & turned[case.found.topology.switch_edge] & flags(switch, "closed")
+    ).any():
         yield warning(
             "new settings",
             f"With the plan, {mention(net, 'switch', switch.index[rows])} is fed from its other "
@@ -97,7 +99,7 @@ def protection_notes(case: Prepared, state: State) -> Iterator[Note]:
             switch=switch.index[rows],
         )
     if (
-        rows := is_regulator & turned[case.topology.edges("trafo", np.arange(len(net.trafo)))]
+        rows := is_regulator & turned[case.found.topology.edges("trafo", np.arange(len(net.trafo)))]
     ).any():
         yield warning(
             "new settings",
@@ -112,7 +114,7 @@ def protection_notes(case: Prepared, state: State) -> Iterator[Note]:
 def _directions(case: Prepared, model: Model, state: State) -> Floats:
     """Return by edge of the topology: 1 if its tail feeds its head, -1 the other way, else 0."""
     parent = supply(model, state).parent
-    by_branch, topology = np.zeros(len(model.task.found) + 1), case.topology
+    by_branch, topology = np.zeros(len(model.task.found) + 1), case.found.topology
     ends = parent[parent >= 0]
     by_branch[ends >> 1] = 2 * (ends & 1) - 1
     direction = np.zeros(len(topology.row))

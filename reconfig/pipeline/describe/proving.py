@@ -40,7 +40,7 @@ def from_search(found: Found) -> Certificate:
         if (switchable(task) & (plan.state != CLOSED)).any():
             return Certificate()
         seen = [plan.state]
-    if case.model.spares.nodes.any() or _why_untrusted(case, plan):
+    if case.model.dead_ties.nodes.any() or _why_untrusted(case, plan):
         return Certificate()
     if not covers_all(task, np.array(seen)):
         return Certificate()
@@ -100,7 +100,7 @@ def prove(
 
 def _why_untrusted(case: Prepared, plan: Assessment) -> str | None:
     """Say why not even solving every state of the model would prove anything."""
-    task, spares = case.task, case.model.spares
+    task, dead_ties = case.task, case.model.dead_ties
     if not case.options.goal.is_losses or task.operation_cost:
         return "they are not the objective"
     if case.series is not None:
@@ -118,10 +118,10 @@ def _why_untrusted(case: Prepared, plan: Assessment) -> str | None:
     reachable = forest.supplied(task, forest.only(task.operations[:, CLOSED] != FORBIDDEN))
     if (reachable & ~forest.supplied(task, plan.state)).any():
         return "the plan leaves buses dark, so other states' losses do not compare"
-    if spares.nodes.any():
+    if dead_ties.nodes.any():
         if case.options.max_switching is not None:
             return "operations on a tie with a dead stretch are not counted exactly enough for it"
-        circuit, inside = task.circuit, spares.nodes[task.circuit.graph.node].reshape(-1, 2)
+        circuit, inside = task.circuit, dead_ties.nodes[task.circuit.graph.node].reshape(-1, 2)
         if circuit.charging.reshape(-1, 2)[inside.any(axis=1)].any():
             return "the model has the dead stretch of a tie charged when it is not"
     return None
@@ -142,10 +142,10 @@ def _why_unbounded(case: Prepared, plan: Assessment) -> str | None:
 def _without_spare_limits(case: Prepared) -> Task:
     """A dead stretch is live in the model only, so its voltage limits may rule nothing out.
     Fault currents pass between the regions that the bound takes apart, so it leaves them out."""
-    limits, spare = case.task.limits.for_power_flow(), case.model.spares.nodes
+    limits, dead = case.task.limits.for_power_flow(), case.model.dead_ties.nodes
     return case.task._replace(
         limits=limits._replace(
-            vm_min=np.where(spare, 0, limits.vm_min), vm_max=np.where(spare, np.inf, limits.vm_max)
+            vm_min=np.where(dead, 0, limits.vm_min), vm_max=np.where(dead, np.inf, limits.vm_max)
         )
     )
 

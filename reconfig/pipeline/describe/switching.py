@@ -55,7 +55,7 @@ def switching_rows(case: Prepared, plan: Assessment, notes: list[str]) -> list[R
     pairs, figures = _order(case, plan, notes)
     rows: list[Row] = []
     may_be_dark = case.isolation or case.dark_buses(plan.state).any()
-    load_mw = consumption_mw(case.net, case.profiles) if may_be_dark else None
+    load_mw = consumption_mw(case.net, case.found.profiles) if may_be_dark else None
     for moment in _moments(case, plan.state, pairs):
         own = [_row(moment.pair, operation) for operation in moment.operations]
         if not own:
@@ -68,7 +68,7 @@ def switching_rows(case: Prepared, plan: Assessment, notes: list[str]) -> list[R
             own[-1] |= figures(moment) | {"is_lasting": moment.joined is None}
             # A dark customer is no saving.
             if moment.ends_pair and not dark.any():
-                own[-1]["saving_kw"] = case.before.loss_kw - own[-1]["loss_kw"]
+                own[-1]["saving_kw"] = case.found.verdict.loss_kw - own[-1]["loss_kw"]
         rows += own
     return rows
 
@@ -188,7 +188,7 @@ def _order(
 
 def _no_worse(case: Prepared) -> ElementLimits:
     """Return the limits beyond which a step has made something worse than it was found."""
-    found = case.as_found.at_own_load(case.as_found.model.task.found)
+    found = case.found.assessor.at_own_load(case.found.assessor.model.task.found)
     return case.flaws.curable.widened(found.figures, *_NO_WORSE)
 
 
@@ -222,7 +222,7 @@ def _settled(case: Prepared, final: State, pairs: list[Pair]) -> list[tuple[floa
 
 def _moments(case: Prepared, final: State, pairs: list[Pair]) -> Iterator[_Moment]:
     model, task = case.model, case.model.task
-    interlocks, state, number = Interlocks(case.net, case.gear), task.found.copy(), 0
+    interlocks, state, number = Interlocks(case.net, case.found.gear), task.found.copy(), 0
     yield _Moment(0, -1, _isolation(case, interlocks), state, None, False)
     place = 0
     for pair, joined in zip(pairs, sequence.parallels(task, final, pairs), strict=True):
@@ -269,10 +269,10 @@ def _isolation(case: Prepared, interlocks: Interlocks) -> list[Operation]:
     while waiting:
         # The one that leaves least lit is nearest to the source.
         change = min(waiting, key=lambda change: lit_after([*done, change]).sum())
-        edge, lit = case.topology.switch_edge[change[1]], lit_after(done)
+        edge, lit = case.found.topology.switch_edge[change[1]], lit_after(done)
         conducts = read_topology(with_changes(case.net, done)).closed[edge]
         operations += interlocks.carry_out(
-            [change], bool(conducts and lit[case.topology.tail[edge]])
+            [change], bool(conducts and lit[case.found.topology.tail[edge]])
         )
         done.append(waiting.pop(waiting.index(change)))
     return operations

@@ -38,14 +38,16 @@ def with_named_faults(case: Prepared) -> Prepared:
 
 
 def usual_isolator(case: Prepared) -> Isolator:
-    by_lines = np.full(len(case.net.line), case.switchable == "lines")
-    gear, transmission = case.gear, case.model.transmission
-    return Isolator(case.net, case.topology, transmission, ~gear.locked, gear.breaks_load, by_lines)
+    by_lines = np.full(len(case.net.line), case.found.switchable == "lines")
+    gear, transmission = case.found.gear, case.model.transmission
+    return Isolator(
+        case.net, case.found.topology, transmission, ~gear.locked, gear.breaks_load, by_lines
+    )
 
 
 def with_companions(case: Prepared, faults: Iterable[Fault]) -> list[Fault]:
     """Add what shares the phases of one flow with a faulted element, and so trips with it."""
-    rules, topology, found = case.model.rules, case.topology, set(faults)
+    rules, topology, found = case.model.rules, case.found.topology, set(faults)
     if rules is not None and case.choice.wiring is not None:
         partial = (case.choice.wiring.joins.sum(axis=1) == 0).sum(axis=1) > 0
         lines = np.array([row for table, row in found if table == "line"], np.int64)
@@ -66,7 +68,11 @@ def with_fault(case: Prepared, isolated: Isolation) -> Prepared:
     series, loads = case.series, case.task.loads
     if (model := _opened(case, isolated)) is None:
         model = _rebuilt(case, isolated)
-        series = None if case.profiles is None else demand_series(case.net, model, case.profiles)
+        series = (
+            None
+            if case.found.profiles is None
+            else demand_series(case.net, model, case.found.profiles)
+        )
         loads = model.task.loads if series is None else periods.reduce(model.task, series)
     assessor = replace(case.assessor, model=model, series=series, isolation=isolated.changes)
     task = _without_dead_ties(model.task)._replace(
@@ -87,7 +93,7 @@ def _without_dead_ties(task: Task) -> Task:
 
 def _opened(case: Prepared, isolated: Isolation) -> Model | None:
     """Open the branches in the model as found, if it has them all and keeps its substations."""
-    model, topology = case.model, case.topology
+    model, topology = case.model, case.found.topology
     task, branches = model.task, model.converted.branches
     found, operations = task.found.copy(), task.operations.copy()
     touched = branches["line"][sorted(isolated.lines)].tolist()
@@ -116,7 +122,7 @@ def _opened(case: Prepared, isolated: Isolation) -> Model | None:
     if (
         task.upstream[graph.node.reshape(-1, 2)[touched]].any()
         or (lit & ~from_above).any()
-        or np.isin(touched, [*model.spares.branches, *model.gangs]).any()
+        or np.isin(touched, [*model.dead_ties.branches, *model.gangs]).any()
         or (model.rules is not None and model.rules.crossed.any())
     ):
         return None
@@ -128,16 +134,16 @@ def _opened(case: Prepared, isolated: Isolation) -> Model | None:
 
 def _rebuilt(case: Prepared, isolated: Isolation) -> Model:
     model, net = case.model, with_changes(case.net, isolated.changes)
-    locked = case.gear.locked.copy()
+    locked = case.found.gear.locked.copy()
     locked[sorted(isolated.switches)] = True
-    gear, topology = replace(case.gear, locked=locked), read_topology(net)
+    gear, topology = replace(case.found.gear, locked=locked), read_topology(net)
     # A busbar that has lost its transformer is fed through its coupler.
     dark = case.had_supply & ~topology.reached(topology.closed)
     station = topology.parts(np.isin(np.arange(len(topology.row)), topology.switch_edge[gear.held]))
     lost = np.isin(station[topology.tail], station[dark])[topology.switch_edge]
     gear = replace(gear, held=gear.held & ~(lost & ~topology.closed[topology.switch_edge]))
     locked_lines = {*case.options.locked_lines, *net.line.index[sorted(isolated.lines)]}
-    operable = find_operable(net, case.switchable, model.transmission, gear, locked_lines)
+    operable = find_operable(net, case.found.switchable, model.transmission, gear, locked_lines)
     return remodelled(case, isolated.changes, gear, operable)
 
 
@@ -145,8 +151,12 @@ def remodelled(
     case: Prepared, changes: list[Change], gear: Switchgear, operable: Operable
 ) -> Model:
     """Model the network afresh after `changes`, with other elements that may move."""
-    net, model, study = with_changes(case.net, changes), case.as_found.model, case.as_found.study
-    known = model.transmission, case.limits, case.before.voltage_pu, model, model.rules
-    model = build_model(net, case.topology, gear, operable, *known)
+    net, model, study = (
+        with_changes(case.net, changes),
+        case.found.assessor.model,
+        case.found.assessor.study,
+    )
+    known = model.transmission, case.limits, case.found.verdict.voltage_pu, model, model.rules
+    model = build_model(net, case.found.topology, gear, operable, *known)
     model = as_chosen(net, model, case.choice, case.controls)
     return model if study is None else protected(net, model, study, case.options, changes)

@@ -46,7 +46,7 @@ def read_moves(case: Prepared, to_close: Any, to_open: Any, notes: list[str]) ->
 
 def _element(case: Prepared, keyword: str, item: Any) -> tuple[str, int]:
     """A bare id is a switch's, or a line's in a network that is switched by its lines."""
-    net, table = case.net, "line" if case.switchable == "lines" else "switch"
+    net, table = case.net, "line" if case.found.switchable == "lines" else "switch"
     if isinstance(item, str) and (match := _TABLE_AND_ID.fullmatch(item)):
         table, item = match[1].lower(), int(match[2])
     if isinstance(item, Integral) and not isinstance(item, bool) and item in net[table].index:
@@ -58,7 +58,7 @@ def _element(case: Prepared, keyword: str, item: Any) -> tuple[str, int]:
             if len(rows := np.flatnonzero(names == name)):
                 return table, int(rows[0])
     ways = "a name in the circuit, " * by_name
-    table = "line" if case.switchable == "lines" else "switch"
+    table = "line" if case.found.switchable == "lines" else "switch"
     raise InputError(
         f"{keyword} names {item!r}, which the network does not have. Give {ways}an id from the "
         f'index of net.{table}, or a table and an id such as "line:7" or "switch:3".'
@@ -71,7 +71,7 @@ def _named(case: Prepared, table: str, row: int) -> str:
 
 def _parts(case: Prepared, table: str, row: int, closed: bool) -> list[tuple[str, int]]:
     """A line closes with all its switches, and opens at one that breaks load if it can."""
-    switch, gear = case.net.switch, case.gear
+    switch, gear = case.net.switch, case.found.gear
     if table == "switch":
         return [(table, row)]
     own = np.flatnonzero((switch["et"] == "l") & (switch["element"] == case.net.line.index[row]))
@@ -82,7 +82,7 @@ def _parts(case: Prepared, table: str, row: int, closed: bool) -> list[tuple[str
 
 
 def _check_movable(case: Prepared, table: str, row: int, closed: bool) -> None:
-    topology, name = case.topology, _named(case, table, row)
+    topology, name = case.found.topology, _named(case, table, row)
     edge = row if table == "line" else topology.switch_edge[row]
     ends = [topology.tail[edge], topology.head[edge]]
     if topology.table[edge] not in ("line", "switch") or case.model.transmission[ends].any():
@@ -105,7 +105,8 @@ def with_moves(case: Prepared, moves: list[Change]) -> tuple[Prepared, State]:
     idle = sorted(move for own in compress(operable.moves, ~matters) for move in own)
     first, moves = [*case.isolation, *idle], [move for move in moves if move not in idle]
     operable = given_operable(with_changes(case.net, first), moves)
-    gear = replace(case.gear, idle=np.zeros_like(case.gear.idle))  # no tie has a spare stretch
+    gear = case.found.gear
+    gear = replace(gear, idle=np.zeros_like(gear.idle))  # no tie has a dead stretch
     model = remodelled(case, first, gear, operable)
 
     task, branches = model.task, model.converted.operable_branch
@@ -123,7 +124,9 @@ def with_moves(case: Prepared, moves: list[Change]) -> tuple[Prepared, State]:
     level, cap = np.zeros_like(task.level), np.full_like(task.level_cap, np.inf)
     task = task._replace(operations=operations, level=level, level_cap=cap)
     model = replace(model, task=task)
-    series = None if case.profiles is None else demand_series(case.net, model, case.profiles)
+    series = (
+        None if case.found.profiles is None else demand_series(case.net, model, case.found.profiles)
+    )
     assessor = replace(case.assessor, model=model, series=series, isolation=first)
     isolated = replace(case.isolated, changes=first)
     return replace(case, assessor=assessor, isolated=isolated, task=task, series=series), state

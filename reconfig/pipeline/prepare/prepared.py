@@ -42,26 +42,40 @@ class TooFewOperations(InputError):
 
 
 @dataclass(frozen=True)
+class AsFound:
+    """The network before any fault or plan. No search changes this."""
+
+    net: pandapowerNet  # our own copy
+    topology: Topology
+    gear: Switchgear
+    switchable: str  # never "auto"
+    profiles: Profiles | None
+    verdict: Verdict  # at its own load
+    assessor: Assessor
+    notes: list[str]
+
+
+@dataclass(frozen=True)
 class Prepared:
-    net: pandapowerNet  # our own copy, as found
+    found: AsFound
     options: SolveOptions
     choice: Choice
     controls: list[Control]  # none if they are fixed
     setting: Floats  # at which they are held, or from which they run
-    topology: Topology
-    gear: Switchgear
-    switchable: str  # never "auto"
-    limits: ElementLimits
     flaws: Flaws
     aim: Aim  # of the search in hand
-    before: Verdict  # as found, at its own load
-    as_found: Assessor  # before any fault
     assessor: Assessor  # with any fault isolated
     isolated: faults.Isolation
     task: Task  # what the search gets: the limits to enforce, the budget, the load steps
-    profiles: Profiles | None
     series: periods.Series | None
-    notes: list[str]
+
+    @property
+    def net(self) -> pandapowerNet:
+        return self.found.net
+
+    @property
+    def limits(self) -> ElementLimits:
+        return self.assessor.limits
 
     @property
     def model(self) -> Model:
@@ -74,21 +88,23 @@ class Prepared:
 
     @property
     def had_supply(self) -> Flags:
-        if self.before.converged:
-            return ~self.before.dark
-        return self.as_found.model.supplied_buses(self.as_found.model.task.found)
+        if self.found.verdict.converged:
+            return ~self.found.verdict.dark
+        return self.found.assessor.model.supplied_buses(self.found.assessor.model.task.found)
 
     @property
     def is_trusted(self) -> bool:
-        return self.as_found.is_trusted
+        return self.found.assessor.is_trusted
 
     @property
     def is_within_limits(self) -> bool:
-        return self.before.converged and not total_violation(self.limits, self.before.figures)
+        return self.found.verdict.converged and not total_violation(
+            self.limits, self.found.verdict.figures
+        )
 
     def dark_buses(self, state: State) -> Flags:
         """Flag the buses that the model supplies as found and not in `state`."""
-        as_found = self.as_found.model
+        as_found = self.found.assessor.model
         return as_found.supplied_buses(as_found.task.found) & ~self.model.supplied_buses(state)
 
     def left_dark(self, state: State) -> Flags:
@@ -151,25 +167,19 @@ def prepare(
     if series is not None:
         task = task._replace(loads=periods.reduce(task, series))
     return Prepared(
-        net=net,
+        found=AsFound(
+            net, topology, gear, switchable, profiles, before, assessor, [*notes, *choice.notes]
+        ),
         options=options,
         choice=choice,
         controls=controls,
         setting=found_setting(controls),
-        topology=topology,
-        gear=gear,
-        switchable=switchable,
-        limits=limits,
         flaws=find_flaws(assessor, task, has_controls=bool(controls)),
         aim=Aim(limits),
-        before=before,
-        as_found=assessor,
         assessor=assessor,
         isolated=faults.Isolation(),
         task=constrained(task._replace(operation_cost=cost), options, 0),
-        profiles=profiles,
         series=series,
-        notes=[*notes, *choice.notes],
     )
 
 

@@ -60,10 +60,10 @@ class Analysis:
         self.case = case = prepare(net, replace(options, objective="operations"), profiles)
         self._switched = switched_lines(case)
         self.data = failure_data(case, case.net, assumed)
-        self.load_mw = consumption_mw(case.net, case.profiles)
+        self.load_mw = consumption_mw(case.net, case.found.profiles)
         self._protected = simulator_of(case.net).protected_lines()
         self._protection = self._isolator(clearing_switches(case), self._protected)
-        self._protection.busbars |= case.gear.busbars
+        self._protection.busbars |= case.found.gear.busbars
         self._assumed = assumed
         self._stages: dict[bytes, tuple[Prepared, Isolator]] = {}  # by what is too slow
         self._known: dict[tuple[bytes, frozenset[Change], frozenset[int]], Flags] = {}
@@ -116,7 +116,7 @@ class Analysis:
     def _outage(self, fault: Fault) -> tuple[Flags, Floats]:
         """Return by bus who is interrupted, and for how many hours."""
         case, repair_h = self.case, self.data.repair_h[fault[0]][fault[1]]
-        faults, topology = with_companions(case, [fault]), case.topology
+        faults, topology = with_companions(case, [fault]), case.found.topology
         trip = self._protection.isolate(faults)
         interrupted = waiting = self._dark(trip)
         hours = interrupted * repair_h
@@ -162,10 +162,12 @@ class Analysis:
                 locked = options.with_locks(
                     case.net.switch.index[slow], case.net.line.index[slow_lines]
                 )
-                case = prepare(case.net, locked, case.profiles)
+                case = prepare(case.net, locked, case.found.profiles)
             self._stages[key] = (
                 case,
-                self._isolator(~case.gear.locked, (self._switched & ~slow_lines) | self._protected),
+                self._isolator(
+                    ~case.found.gear.locked, (self._switched & ~slow_lines) | self._protected
+                ),
             )
         return self._stages[key]
 
@@ -177,7 +179,12 @@ class Analysis:
     def _isolator(self, usable: Flags, lines: Flags) -> Isolator:
         case = self.case
         return Isolator(
-            case.net, case.topology, case.model.transmission, usable, case.gear.breaks_load, lines
+            case.net,
+            case.found.topology,
+            case.model.transmission,
+            usable,
+            case.found.gear.breaks_load,
+            lines,
         )
 
 
@@ -188,12 +195,12 @@ def failure_data(case: Prepared, net: pandapowerNet, assumed: Assumptions) -> Fa
 
 def switched_lines(case: Prepared) -> Flags:
     """Flag the lines that are switches themselves."""
-    return np.full(len(case.net.line), case.switchable == "lines")
+    return np.full(len(case.net.line), case.found.switchable == "lines")
 
 
 def clearing_switches(case: Prepared) -> Flags:
     """Flag the breakers and fuses. A feeder that has none is taken to have one at its busbar."""
-    net, gear, topology = case.net, case.gear, case.topology
+    net, gear, topology = case.net, case.found.gear, case.found.topology
     busbars = gear.busbars | case.model.transmission | topology.is_source
     busbars[topology.head[topology.closed & np.isin(topology.table, ("trafo", "trafo3w"))]] = True
     edge = topology.switch_edge

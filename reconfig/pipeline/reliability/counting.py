@@ -14,7 +14,7 @@ from reconfig.radial.search import risk
 
 def switch_ends(case: Prepared) -> Ints:
     """Return by switch the branch ends that it opens: one twice over, or both. -1 is none."""
-    topology, edge = case.topology, case.topology.switch_edge
+    topology, edge = case.found.topology, case.found.topology.switch_edge
     at_head = bus_positions(case.net, case.net.switch) != topology.tail[edge]
     ends = np.full((len(edge), 2), -1)
     for table in ("line", "trafo", "switch"):
@@ -43,7 +43,7 @@ def risk_model(case: Prepared, data: FailureData, cost_per_h: Floats) -> risk.Ri
     switching_h.reshape(-1, 2)[lines] = data.switching_h["line"][switched, None]
     ends, times_h = (
         switch_ends(case),
-        np.where(case.gear.locked, np.inf, data.switching_h["switch"]),
+        np.where(case.found.gear.locked, np.inf, data.switching_h["switch"]),
     )
     placed = ends[:, 0] >= 0
     np.minimum.at(switching_h, ends[placed], times_h[placed, None])

@@ -86,7 +86,7 @@ class CustomerHours(Losses):
     def notes(self, state: State, figures: Figures) -> list[str]:
         case = self._case
         found = (
-            analysis_of(case.net, case.options, case.profiles).overall()
+            analysis_of(case.net, case.options, case.found.profiles).overall()
             if case.isolation
             else self._analysed(case.task.found)
         )
@@ -106,7 +106,7 @@ class CustomerHours(Losses):
             switches = case.net.switch.index[sorted(case.isolated.switches)]
             options = options.with_locks(switches, case.net.line.index[sorted(case.isolated.lines)])
             net = with_changes(case.net, case.assessor.changes(state))
-            analysis = analysis_of(net, options, case.profiles)
+            analysis = analysis_of(net, options, case.found.profiles)
             self._indices[state.tobytes()] = analysis.overall()
             self._effort += analysis.effort
         return self._indices[state.tobytes()]
@@ -119,7 +119,7 @@ class UnsuppliedEnergy(CustomerHours):
     _weighs = "load"
 
     def _bus_weights(self) -> Floats:
-        return consumption_mw(self._case.net, self._case.profiles)
+        return consumption_mw(self._case.net, self._case.found.profiles)
 
     def _hours(self, indices: Indices) -> float:
         return indices.ens_mwh / self._weight.sum()

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from reconfig.arrays import Phasors
+from reconfig.connectivity import components
 from reconfig.grid.model.task import Model, node_limits
 from reconfig.grid.network.limits import worst_of
-from reconfig.grid.network.topology import components
 from reconfig.judges.verdict import Verdict
 from reconfig.pipeline.prepare.assessment import Assessment, Step
 from reconfig.pipeline.prepare.prepared import Prepared

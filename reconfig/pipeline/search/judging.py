@@ -127,7 +127,7 @@ def judged_rank(
     case: Prepared, searcher: Searcher, state: State, loss_kw: float, figures: Figures, dark: Flags
 ) -> Rank:
     prices, loss = searcher.prices, loss_kw / case.model.kw_per_unit
-    if (dark & case.model.supplied_buses(state) & ~case.before.dark).any():
+    if (dark & case.model.supplied_buses(state) & ~case.found.verdict.dark).any():
         loss = np.inf
     cost = cost_of(case.task, prices, state, forest.supplied(case.task, state), loss)
     pursued, harmless = case.aim if case.options.enforce_limits else (None, None)

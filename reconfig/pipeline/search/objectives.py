@@ -79,7 +79,7 @@ class Loading(Losses):
         return self.span(prices) * figures.highest_loading_percent / 100
 
     def notes(self, state: State, figures: Figures) -> list[str]:
-        found = self._case.as_found
+        found = self._case.found.assessor
         before = found.assess(found.model.task.found).figures.highest_loading_percent
         after = figures.highest_loading_percent
         text = f"The highest loading goes from {before:.1f} % to {after:.1f} %."

@@ -58,7 +58,7 @@ class Searcher:
             converted = case.model.converted
             by_priority = [
                 group_sums(converted.bus_node, load_mw, len(self._lit)) / converted.base_mva
-                for load_mw in consumption_by_priority_mw(case.net, case.profiles)
+                for load_mw in consumption_by_priority_mw(case.net, case.found.profiles)
             ]
             span = objective.span(self.prices)
             # An unloaded bus is worth more than the losses of energising it, but no operation.

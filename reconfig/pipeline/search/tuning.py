@@ -236,7 +236,7 @@ class Tuner:
                     case.choice.held_at(case.controls, setting).judge,
                     case.assessor.changes(state),
                 )
-                steps = case.as_found.assess(case.as_found.model.task.found).verdicts
+                steps = case.found.assessor.assess(case.found.assessor.model.task.found).verdicts
                 verdicts = [judge.verdict(changes, step) for step in steps]
                 loss_kw = float(np.mean([verdict.loss_kw for verdict in verdicts]))
                 figures = worst_of([verdict.figures for verdict in verdicts])

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from reconfig.arrays import Flags, Floats, Ints
+from reconfig.connectivity import components, peel
 from reconfig.kernels import kernel
 from reconfig.radial import forest
 from reconfig.radial.circuit import (
@@ -142,20 +142,16 @@ def _trace(graph: Graph, ground: Flags) -> tuple[Ints, Ints, Flags, Ints]:
     node_count = len(ground)
     degree = graph.first[1:] - graph.first[:-1]
     taken = np.zeros(len(graph.node) // 2, np.bool_)
-    anchor, pruned, pruned_count = np.full(node_count, -1), np.empty(node_count, np.int64), 0
+    anchor = np.full(node_count, -1)
     for node in range(node_count):
         if degree[node]:
             anchor[node] = node
-    for node in range(node_count):
-        while degree[node] == 1 and not ground[node]:
-            anchor[node] = graph.node[_take_end(graph, taken, node) ^ 1]
-            pruned[pruned_count] = node
-            pruned_count += 1
-            degree[node] = 0
-            node = anchor[node]
-            degree[node] -= 1
-    for node in pruned[:pruned_count][::-1]:
-        anchor[node] = anchor[anchor[node]]
+    pruned, parent = peel(graph.node, ~taken, ground)
+    for node in pruned[::-1]:
+        above = graph.node[parent[node] ^ 1]
+        anchor[node], taken[parent[node] >> 1] = anchor[above], True
+        degree[node] -= 1
+        degree[above] -= 1
 
     is_junction = ground | (degree > 2)
     entered, first = np.empty(len(taken), np.int64), np.zeros(len(taken) + 1, np.int64)
@@ -189,8 +185,5 @@ def _regions(graph: Graph) -> Ints:
     chain_count = len(graph.tail)
     ends = np.flatnonzero(graph.node != GROUND)
     size = chain_count + graph.node_count
-    touching = sparse.coo_array(
-        (np.ones(len(ends)), (ends >> 1, chain_count + graph.node[ends])), shape=(size, size)
-    )
-    label = connected_components(touching, directed=False)[1][:chain_count]
+    label = components(size, ends >> 1, chain_count + graph.node[ends])[:chain_count]
     return np.unique(label, return_inverse=True)[1]

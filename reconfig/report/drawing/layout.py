@@ -20,7 +20,7 @@ from scipy.spatial.distance import cdist
 
 from reconfig.arrays import Flags, Floats, Ints
 from reconfig.arrays import Phasors as Points
-from reconfig.grid.network.topology import components
+from reconfig.connectivity import components
 from reconfig.report.drawing.flows import adjacency
 
 MOST_BY_STRESS = 600  # the work grows with the square of this

@@ -161,7 +161,7 @@ def _candidates(analysis: Analysis, remote_h: float) -> tuple[str, Ints, Ints]:
         ends, usable = 2 * branch[:, None] + np.arange(2), switchable(case.task)[branch]
     else:
         element, ends = "switch", switch_ends(case)
-        usable = ~case.gear.locked
+        usable = ~case.found.gear.locked
     rows = np.flatnonzero(usable & (ends[:, 0] >= 0) & (data.switching_h[element] > remote_h))
     if not len(rows):
         raise InputError(

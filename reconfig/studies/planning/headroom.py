@@ -173,7 +173,7 @@ class Headroom:
         model = case.model
         task = with_units(model.task, self._nodes, np.zeros(len(self._nodes), complex))
         model = replace(model, task=task)
-        return model, model.held_at(case.before.setting) if model.regulation else model
+        return model, model.held_at(case.found.verdict.setting) if model.regulation else model
 
 
 def _by_rank(plan: Plan) -> Rank:

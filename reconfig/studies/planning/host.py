@@ -84,7 +84,7 @@ class Host:
             self._starts.append(Plan(UNRANKED, setting, found.plan.state))
             hard = (flaws := flaws.having_seen(found.plan.figures)).hard_limits(is_hopeful=False)
             self.can_be_met = not total_violation(hard, found.plan.figures)
-        light = case.assessor.verdict(bench.start, LIGHT if case.profiles else None).figures
+        light = case.assessor.verdict(bench.start, LIGHT if case.found.profiles else None).figures
         light = light.with_shares(case.assessor.strains(bench.start))
         self.allowance = Allowance.of(flaws, light, self.can_be_met)
         self.needs_switching = bool(total_violation(self.allowance.full, flaws.start))
@@ -222,7 +222,12 @@ class Host:
     def _choice(self, net: pandapowerNet, profiles: Profiles | None) -> Choice:
         case, options = self.bench.case, self.bench.case.options
         return choose_judge(
-            net, case.topology, case.model.transmission, profiles, options.model, options.controls
+            net,
+            case.found.topology,
+            case.model.transmission,
+            profiles,
+            options.model,
+            options.controls,
         )
 
     def _most_fault(self, own: Headroom, plan: Plan, rows: Ints, size: int) -> dict[str, Floats]:

@@ -108,7 +108,7 @@ def hosting(
             request.say("Ordering the steps")
             found["result"] = result_of(prepare(net, request.options), capacity.plan, stop)
             found["buses"] = tuple(net.bus.index[rows].tolist())
-    notes = (*_notes(host, found.get("by_bus")), *bench.case.notes * (buses is None))
+    notes = (*_notes(host, found.get("by_bus")), *bench.case.found.notes * (buses is None))
     return Hosting(**found, light_load=light_load, status=stop.status, notes=notes)
 
 

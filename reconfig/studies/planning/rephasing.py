@@ -85,7 +85,7 @@ def rephasing(
                 "Rephasing needs a network that is solved phase by phase: an OpenDSS circuit, or "
                 'asymmetric loads with zero-sequence data. model="unbalanced" says what is missing.'
             )
-        if any(table == "asymmetric_load" for table, _ in case.profiles or ()):
+        if any(table == "asymmetric_load" for table, _ in case.found.profiles or ()):
             raise InputError(
                 "A profile of an asymmetric load is tied to its phase, so that load cannot move. "
                 "Leave those profiles out."

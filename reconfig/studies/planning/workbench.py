@@ -60,7 +60,9 @@ class Workbench:
         self.setting: Setting = tuple(case.setting.tolist()) if self._gangs else ()  # as found
         self.at = lru_cache(_MOST_SETTINGS)(partial(_at, case))
         # Running controls stay where they settle as found. The judge lets them act.
-        self.task = case.task._replace(circuit=case.model.held_at(case.before.setting).task.circuit)
+        self.task = case.task._replace(
+            circuit=case.model.held_at(case.found.verdict.setting).task.circuit
+        )
         self.node_of, self.kw_per_unit = case.model.converted.bus_node, case.model.kw_per_unit
         self.start = nearest_radial(case)
         self._take_aim(Aim(case.limits))
@@ -147,7 +149,7 @@ class Workbench:
         if self.stop:  # the judge still has its say
             options = replace(options, time_limit_s=0.0)
         hints = [plan.state] * self._fits(net)
-        result, state, case = run(net, options, self.case.profiles, hints=hints)
+        result, state, case = run(net, options, self.case.found.profiles, hints=hints)
         result = replace(result, status=self.stop.status) if self.stop else result
         figures = case.assessor.assess(state, thorough=True).figures
         violation, harm = (
@@ -163,7 +165,9 @@ class Workbench:
     def _fits(self, net: pandapowerNet) -> bool:
         """A unit on a bus or a phase that had nothing can change which switches may move."""
         case, buses = self.case, [*net.sgen["bus"], *net.shunt["bus"]]
-        were_bare = case.net.bus.index[case.gear.idle | case.gear.busbars].isin(buses).any()
+        were_bare = (
+            case.net.bus.index[case.found.gear.idle | case.found.gear.busbars].isin(buses).any()
+        )
         if not (self.can_switch and (were_bare or case.model.rules is not None)):
             return self.can_switch
         return np.array_equal(prepare(net, case.options).task.operations, case.task.operations)

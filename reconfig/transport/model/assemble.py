@@ -4,10 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reconfig.arrays import Floats, Ints
+from reconfig.connectivity import components
 from reconfig.errors import InputError, listing
 from reconfig.transport.model import arrays as check
 from reconfig.transport.model.customers import Customers, MatrixCustomers, PointCustomers
-from reconfig.transport.model.geodesic import GraphCustomers, components
+from reconfig.transport.model.geodesic import GraphCustomers
 from reconfig.transport.model.inputs import (
     ConvexCost,
     Density,
@@ -117,7 +118,7 @@ def _on_graph(cost: Geodesic, demand: Floats, endpoints: int) -> Customers:
         )
     usable = length < np.inf
     tail, head, length = tail[usable], head[usable], length[usable]
-    part = components(tail, head, len(demand))
+    part = components(len(demand), tail, head)
     _refuse_stranded(~np.isin(part, part[sites]) & (demand > 0), "Connect each to a site")
     return GraphCustomers.from_edges(tail, head, length, sites, demand)
 

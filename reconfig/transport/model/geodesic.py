@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reconfig.arrays import Floats, Ints
+from reconfig.connectivity import components, peel
 from reconfig.kernels import kernel
 from reconfig.transport.model.arrays import sums
 from reconfig.transport.model.customers import Customers, Ranking, Reach
@@ -43,11 +44,8 @@ class GraphCustomers(Customers):
     ) -> "GraphCustomers":
         size = len(demand)
         tail, head, length = _shortest_of_parallels(tail, head, length, size)
-        graph = Adjacency.from_edges(tail, head, length, size)
-        degree = np.diff(graph.start)
-        degree[sites] += 2
-        root, depth = np.arange(size), np.zeros(size)
-        _strip_trees(graph, degree, root, depth, np.empty(size, np.int64))
+        node, is_site = np.column_stack([tail, head]).ravel(), np.isin(np.arange(size), sites)
+        root, depth = _roots(node, length, *peel(node, np.ones(len(tail), bool), is_site))
         kept = root == np.arange(size)
         number = np.cumsum(kept) - 1
         inner = kept[tail] & kept[head]
@@ -86,7 +84,7 @@ class GraphCustomers(Customers):
         endpoint = np.full(size, -1)
         endpoint[self.sites] = np.arange(self.endpoints)
         inner = (endpoint[tail] < 0) & (endpoint[head] < 0)
-        group = components(tail[inner], head[inner], size)
+        group = components(size, tail[inner], head[inner])
         demand = sums(group, self.demand, 0)
         leaving = (endpoint[tail] >= 0) & (endpoint[head] < 0)
         groups = group[np.concatenate([head[leaving], self.sites])]
@@ -101,15 +99,6 @@ class GraphCustomers(Customers):
         return replace(self, sites=np.array(offers, dtype=np.int64))
 
 
-def components(tail: Ints, head: Ints, size: int) -> Ints:
-    """Number the connected components of an undirected graph from zero."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    links = coo_array((np.ones(len(tail)), (tail, head)), shape=(size, size))
-    return connected_components(links, directed=False)[1].astype(np.int64)
-
-
 def _shortest_of_parallels(
     tail: Ints, head: Ints, length: Floats, size: int
 ) -> tuple[Ints, Ints, Floats]:
@@ -122,24 +111,13 @@ def _shortest_of_parallels(
 
 
 @kernel
-def _strip_trees(graph: Adjacency, degree: Ints, root: Ints, depth: Floats, stripped: Ints) -> None:
-    """Remove leaves until none is left; find the `root` of each and its `depth` below it."""
-    count = 0
-    for first in range(len(degree)):
-        leaf = first
-        while degree[leaf] == 1:
-            degree[leaf] = 0
-            stripped[count] = leaf
-            count += 1
-            for edge in range(graph.start[leaf], graph.start[leaf + 1]):
-                if degree[graph.neighbour[edge]] > 0:
-                    root[leaf], depth[leaf] = graph.neighbour[edge], graph.length[edge]
-            leaf = root[leaf]
-            degree[leaf] -= 1
-    for position in range(count - 1, -1, -1):
-        leaf = stripped[position]
-        depth[leaf] += depth[root[leaf]]
-        root[leaf] = root[root[leaf]]
+def _roots(node: Ints, length: Floats, peeled: Ints, parent: Ints) -> tuple[Ints, Floats]:
+    """Return the vertex that each hangs from, and how far below it."""
+    root, depth = np.arange(len(parent)), np.zeros(len(parent))
+    for leaf in peeled[::-1]:
+        above = node[parent[leaf] ^ 1]
+        root[leaf], depth[leaf] = root[above], depth[above] + length[parent[leaf] >> 1]
+    return root, depth
 
 
 @kernel

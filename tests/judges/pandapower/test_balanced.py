@@ -60,7 +60,7 @@ def lossy_switch():
 )
 def test_the_fast_model_holds_what_is_common(net):
     case = prepare(net := net(), SolveOptions())
-    assert case.before.loss_kw == pytest.approx(loss_kw(net))
+    assert case.found.verdict.loss_kw == pytest.approx(loss_kw(net))
     assert case.assessor.assess(case.task.found).confirmed
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandapower as pp
 
+from reconfig.connectivity import components
 from reconfig.errors import counted
 from reconfig.formats.opendss.capture.buses import SECONDARY_KV, Bus
 from reconfig.formats.opendss.capture.saved import Captured
-from reconfig.grid.network.topology import components
 
 _BAND_PU = (0.9, 1.1)
 _SERVICE_VM_MIN_PU = 0.867  # 104 V of 120

@@ -4,9 +4,8 @@ import unicodedata
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from reconfig.connectivity import components
 from reconfig.errors import InputError, listing
 from reconfig.formats.common.options import NeedsOptions, blank, option
 
@@ -18,8 +17,7 @@ def bus_key(name: str) -> str:
 def parts(branch: pd.DataFrame, keys: pd.Index) -> pd.Series:
     """Number the groups of buses that these branches join."""
     ends = keys.get_indexer(branch.tail_key), keys.get_indexer(branch.head_key)
-    graph = coo_array((np.ones(len(branch)), ends), shape=(len(keys), len(keys)))
-    return pd.Series(connected_components(graph, directed=False)[1], index=keys)
+    return pd.Series(components(len(keys), *ends), index=keys)
 
 
 def check_listed(
