@@ -45,6 +45,11 @@ CONCLUSIONS = {
         "blind.feasible and not judged.feasible and result.feasible",
         "excess.min() > -0.01 and (excess < 0.01).sum() >= 4 and excess.max() > 5",
     ],
+    "6_planning": [
+        "(loss_kw.diff().iloc[1:] < 0).all(axis=None)",
+        "abs(checked_kw - loss_kw.at['together', 'ieee33']) < 1e-3",
+        "(hosted['reconfigured (MW)'] > 1.5 * hosted['as found (MW)']).all()",
+    ],
 }
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
