@@ -192,7 +192,7 @@ class Result:
             f"{self.loss_before_kw:,.2f} kW to {self.loss_after_kw:,.2f} kW in "
             f"{counted(len(self.switching), 'operation')}, {limits}"
         )
-        return f"{dark}; losses {text}" if (dark := dark_load(self)) else text
+        return f"{wrong}; losses {text}" if (wrong := defects(self)) else text
 
     def __repr__(self) -> str:
         return f"<Result: {self._headline()}>"
@@ -212,8 +212,14 @@ class Result:
         )
 
 
-def dark_load(result: Result) -> str:
-    """Say how much load the plan leaves dark, if any."""
+def defects(result: Result) -> str:
+    """Say what makes the losses beside the point: dark load, and the loops of a user's plan."""
+    loops = int((result.violations["quantity"] == "loop").sum())
+    closed = f"{counted(loops, 'loop')} stay{'s' * (loops == 1)} closed" * bool(loops)
+    return " and ".join(filter(None, [_dark_load(result), closed]))
+
+
+def _dark_load(result: Result) -> str:
     dark = result.unsupplied[result.unsupplied["load_mw"] > 0]
     if dark.empty:
         return ""

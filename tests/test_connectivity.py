@@ -3,7 +3,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from reconfig.connectivity import components, join, peel
+from reconfig.connectivity import components, peel
+from reconfig.radial.circuit import Graph
+from reconfig.radial.forest import spanning
 
 NODES = 9
 graphs = st.lists(st.tuples(*[st.integers(0, NODES - 1)] * 2), max_size=12)
@@ -18,10 +20,11 @@ def both(edges):
 @given(graphs)
 def test_parts_and_joins_agree_with_networkx(edges):
     graph, node = both(edges)
-    label, leader = components(NODES, node[::2], node[1::2]), np.arange(NODES)
+    label = components(NODES, node[::2], node[1::2])
     parts = set(map(frozenset, nx.connected_components(graph)))
     assert {frozenset(np.flatnonzero(label == own)) for own in label} == parts
-    assert sum(join(node, leader, edge) for edge in range(len(edges))) == NODES - len(parts)
+    whole, no_sources = Graph.from_edges(NODES, node[::2], node[1::2]), np.zeros(NODES, bool)
+    assert spanning(whole, no_sources, np.arange(len(edges))).sum() == NODES - len(parts)
 
 
 @given(graphs, st.sets(st.integers(0, NODES - 1), max_size=2))

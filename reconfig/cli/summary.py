@@ -12,7 +12,7 @@ from reconfig.judges.readings import phase_results
 from reconfig.report import findings, violations
 from reconfig.report.names import Names
 from reconfig.report.summary import alerts, proof_leads
-from reconfig.result import Result, dark_load, proof_sentence
+from reconfig.result import Result, defects, proof_sentence
 
 _MOST_STEPS = 20
 
@@ -50,8 +50,8 @@ def _headline(result: Result) -> str:
     if findings.has_no_ties(result) and result.switching.empty:
         return f"no ties, so nothing to reconfigure; losses {number(after)} {unit}"
     text = f"losses {number(before)} -> {number(after)} {unit}"
-    if dark := dark_load(result):  # A dark customer is no saving.
-        return f"{dark}; {text}"
+    if wrong := defects(result):  # A dark customer is no saving.
+        return f"{wrong}; {text}"
     if before > 0 and math.isfinite(after):
         text += f" ({100 * (after / before - 1):+.1f} %)"
     if energy and energy.saved_money is not None:

@@ -15,7 +15,7 @@ from reconfig.report.findings import (
 )
 from reconfig.report.html import number
 from reconfig.report.names import Names
-from reconfig.result import Result, dark_load, proof_sentence
+from reconfig.result import Result, defects, proof_sentence
 
 _ENDINGS = {
     "time_limit": "The search stopped at its time limit, so a better plan may exist. Allow more.",
@@ -101,14 +101,14 @@ def _proof_card(result: Result) -> Card:
 
 
 def _fault_sentences(result: Result) -> list[str]:
-    names, dark = Names(result.net), dark_load(result)
+    names, wrong = Names(result.net), defects(result)
     named = [
         some(names.noun(table), (names.key(table, id_) for id_ in ids))
         for table, ids in faults(result).items()
     ]
     if not named:
-        return [f"{dark}."] if dark else []
-    outcome = dark or f"every {'load' if len(result.unsupplied) else 'bus'} has supply"
+        return [f"{wrong}."] if wrong else []
+    outcome = wrong or f"every {'load' if len(result.unsupplied) else 'bus'} has supply"
     return [f"With {' and '.join(named)} isolated, {outcome}.", supply_is_back(result)]
 
 
@@ -128,7 +128,7 @@ def _loss_sentence(result: Result, losses: _Losses) -> str:
     if before == after:
         return f"{subject} leave{s} losses at {after}{period}."
     change = f"losses{period} from {before} to {after}"
-    if faults(result) or dark_load(result):
+    if faults(result) or defects(result):
         return f"This takes {subject}, and moves {change}."
     if losses.saved < 0:
         return f"{subject} raise{s} {change}, by {losses.percent}."
@@ -143,7 +143,7 @@ def _outcome_cards(result: Result, losses: _Losses) -> list[Card]:
     found = "diverges" if math.isnan(losses.before) else losses.text(losses.before)
     after = "Unknown" if math.isnan(losses.after) else losses.text(losses.after)
     remaining = Card("Losses with the plan", after, f"as found: {found}")
-    if faults(result) or dark_load(result):
+    if faults(result) or defects(result):
         # Losses also fall when customers are dark, so a difference here is no saving.
         dark_mw = result.unsupplied["load_mw"]
         buses, tone = counted((dark_mw > 0).sum(), "bus"), "bad" if dark_mw.any() else "good"

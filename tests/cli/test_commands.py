@@ -98,6 +98,16 @@ def test_profiles(run, tmp_path):
     assert "MWh in 2 h" in out
 
 
+def test_check_judges_the_users_plan_and_does_not_mend_it(run):
+    status, out, _ = run("check case33bw --close 34 --open 8 --out study")
+    assert status == 0
+    assert f"202.68 -> {loss_kw(pp.from_json('study/network.json')):.2f} kW" in out
+    assert pd.read_csv("study/switching.csv")["id"].tolist() == [34, 8]
+    for plan, words in (("--close 34", "loop"), ("--open 8", "dark")):
+        status, out, _ = run(f"check case33bw {plan}")
+        assert status == 3 and words in out.splitlines()[0]
+
+
 def test_tradeoff(run):
     assert run("tradeoff case33bw --budgets 2,4 --out study")[0] == 0
     assert pd.read_csv("study/tradeoff.csv")["loss_kw"].round(3).tolist() == [153.493, 144.537]

@@ -114,6 +114,15 @@ def test_a_fault_leads_with_who_stays_dark_and_claims_no_saving(faulted):
     assert report.column("switching", "Action")[0] == "Open (isolate)"
 
 
+def test_fault_levels_are_shown_before_and_after():
+    result = reconfig.solve(reconfig.load("case33bw"), fault_levels=True, source_mva=100)
+    levels, report = result.fault_levels, page(result)
+    worst = levels.loc[(levels.min_after_ka / levels.min_before_ka).idxmin()]
+    first = report.rows["protection"][1]
+    assert first[0] == f"Bus {worst.name}"
+    assert {f"{worst.min_before_ka:.3f}", f"{worst.min_after_ka:.3f}"} <= set(first)
+
+
 def test_profiles_lead_with_energy_and_money():
     net = two_substations()
     profiles = {("load", "p_mw"): pd.DataFrame(np.outer([0.5, 1, 2], net.load.p_mw))}

@@ -22,7 +22,10 @@ from reconfig.formats.opendss.engine import engine_error
 from reconfig.formats.opendss.script import worker
 
 Rows = Iterator[Any]  # each a list of answers
-_C_NAMES = {"Solution.Convergence": "Solution.Tolerance"}
+_C_NAMES = {
+    "Solution.Convergence": "Solution.Tolerance",
+    "Circuit.YNodeVArray": "Circuit.YNodeVarray",
+}
 
 
 class CrashError(InputError):
