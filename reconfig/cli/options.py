@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from reconfig.cli.terminal import print_warning
 from reconfig.errors import InputError
 from reconfig.options import ID_TABLES, SolveOptions
 
@@ -43,6 +44,9 @@ _LOAD_FLAGS: FlagTable = {
     "ties": (str, "BRANCHES", "A table's open branches, as in '8-21,9-15', '33,34' or 'last 5'."),
     "bus_table": (str, "FILE", "The second file of a table of branches, with its buses or loads."),
 }
+_NAMES_FIRST = dict.fromkeys(["buses", "candidates"], ("bus",)) | dict.fromkeys(
+    ["close", "open"], ("switch", "line")
+)
 SOLVE_KEYWORDS = tuple(_SOLVE_FLAGS)
 
 
@@ -116,6 +120,28 @@ def parse_elements(values: list[str]) -> list[int | str]:
     return [int(word) if re.fullmatch("-?[0-9]+", word) else word for word in words]
 
 
+def as_meant(net: "pandapowerNet", options: dict[str, Any]) -> dict[str, Any]:
+    """Settle the numbers that are also names in an OpenDSS circuit, as its buses often are."""
+    from reconfig.pipeline.prepare.naming import namesake
+
+    for flag, table in (ID_TABLES | {"lines": "line"}).items():  # these promise an id
+        for item in options.get(flag, ()):
+            if namesake(net, table, item) not in (None, item) and item in net[table].index:
+                kind = "Transformer" if table.startswith("trafo") else "Line"
+                print_warning(
+                    f"--{flag.replace('_', '-')} {item} is the id of {net[table]['name'][item]}. "
+                    f"For the one that is named {item}, write {kind}.{item}."
+                )
+    return options | {
+        flag: [
+            item if all(namesake(net, table, item) is None for table in tables) else str(item)
+            for item in options[flag]
+        ]
+        for flag, tables in _NAMES_FIRST.items()
+        if flag in options
+    }
+
+
 def load_inputs(
     case: str, load_options: dict[str, Any], solve_options: dict[str, Any]
 ) -> tuple["pandapowerNet", dict[str, Any]]:
@@ -123,6 +149,7 @@ def load_inputs(
     from reconfig.formats import load, load_profiles
 
     net = load(case, **load_options)
+    solve_options = as_meant(net, solve_options)
     if "profiles" not in solve_options:
         return net, solve_options
     reading = {key: load_options.get(key) for key in ("decimal", "encoding")}

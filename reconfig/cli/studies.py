@@ -12,6 +12,7 @@ import typer
 from reconfig.cli.options import (
     CaseArgument,
     Command,
+    as_meant,
     check_output,
     load_inputs,
     parse_elements,
@@ -53,7 +54,7 @@ def study_command(name: str) -> Command:
         with progress("Loading") as show:
             module = import_module(f"reconfig.studies.{study.module}")
             net, options = load_inputs(case, load_options, solve_options)
-            found = getattr(module, name)(net, **keywords, progress=show, **options)
+            found = getattr(module, name)(net, **as_meant(net, keywords), progress=show, **options)
             shown = module.present(found, net, options)
             if out:
                 show("Writing")

@@ -49,6 +49,10 @@ def print_error(message: str) -> None:
     console(stderr=True).print(Text("Error: ", "bold red") + lines, soft_wrap=True)
 
 
+def print_warning(message: str) -> None:
+    console(stderr=True).print(Text("Warning: ", "bold yellow") + plain(message), soft_wrap=True)
+
+
 def print_written(what: str, out: Path) -> None:
     console().print(Text("\n") + plain(f"Wrote {what} to {out}"), soft_wrap=True)
 

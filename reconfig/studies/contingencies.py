@@ -25,7 +25,9 @@ from reconfig.radial import forest
 from reconfig.radial.circuit import FORBIDDEN, State, operation_count
 from reconfig.radial.stopping import stopping
 from reconfig.report.answer import Answer, Section, table_of
-from reconfig.report.columns import figures, texts
+from reconfig.report.columns import elements, figures, texts
+from reconfig.report.names import Names
+from reconfig.report.studies import outage_answer, outage_rows
 from reconfig.studies.frame.files import Presentation, plan_files
 from reconfig.studies.frame.request import Progress, Request
 from reconfig.text import csv_text
@@ -115,10 +117,7 @@ def outages(
 def present(ranking: pd.DataFrame, net: pandapowerNet, options: dict[str, Any]) -> Presentation:
     worst, statuses = ranking.head(_SHOWN), ranking["status"]
     table = table_of(
-        texts("Element", (f"{table} {id_}" for table, id_ in worst.index))
-        if ranking.index.nlevels > 1
-        else texts("Line", worst.index, "num"),
-        texts("Name", worst["name"]),
+        *elements(outage_rows(worst, net), Names(net)),
         texts("Status", (row.error or row.status for row in worst.itertuples())),
         figures("Interrupted, MW", worst["interrupted_mw"], 3),
         figures("Stays dark, MW", worst["unsupplied_mw"], 3),
@@ -126,13 +125,13 @@ def present(ranking: pd.DataFrame, net: pandapowerNet, options: dict[str, Any]) 
         texts("Limits", np.where(worst["feasible"], "met", "not met")),
     )
     counts = ", ".join(f"{count} {status}" for status, count in statuses.value_counts().items())
-    sections = [Section("worst", "The worst", table=table)]
+    sections = [Section("worst", f"The worst, of {counts}", table=table)]
 
     def files() -> dict[str, str]:
         plan = solve(net, **options)
         return {"outages.csv": csv_text(ranking)} | plan_files(plan, outages=ranking)
 
-    answer = Answer("Outages", f"{len(ranking)} outages: {counts}.", sections=sections)
+    answer = Answer("Outages", outage_answer(ranking, net).lead, sections=sections)
     return Presentation(answer, files, ranking["feasible"].all(), (statuses == "failed").any())
 
 

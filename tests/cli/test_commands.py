@@ -108,6 +108,22 @@ def test_check_judges_the_users_plan_and_does_not_mend_it(run):
         assert status == 3 and words in out.splitlines()[0]
 
 
+def test_a_number_that_is_a_name_in_a_circuit_is_not_taken_for_an_id_in_silence(run, tmp_path):
+    pytest.importorskip("opendssdirect")
+    (tmp_path / "ring.dss").write_text(
+        "New Circuit.c basekv=12.47 bus1=s\n"
+        "New Line.2 bus1=s bus2=2 switch=yes\n"
+        "New Line.1 bus1=2 bus2=1 length=2 normamps=100\n"
+        "New Line.0 bus1=1 bus2=0 switch=yes\n"
+        "New Line.4400 bus1=s bus2=0 switch=yes\nOpen Line.4400\n"
+        "New Load.a bus1=1 kw=500 kv=12.47\nSet voltagebases=[12.47]\nCalcv\nSolve\n"
+    )
+    assert "close switch 4400; open switch 2" in run("check ring.dss --close 4400 --open 2")[1]
+    assert " at bus 1" in run("hosting ring.dss --buses 1")[1].splitlines()[0]
+    said = run("solve ring.dss --faulted-lines 0")[2]
+    assert "0 is the id of 2. For the one that is named 0, write Line.0." in " ".join(said.split())
+
+
 def test_tradeoff(run):
     assert run("tradeoff case33bw --budgets 2,4 --out study")[0] == 0
     assert pd.read_csv("study/tradeoff.csv")["loss_kw"].round(3).tolist() == [153.493, 144.537]
@@ -117,7 +133,7 @@ def test_tradeoff(run):
 def test_outages(run):
     status, out, _ = run("outages ring.json --jobs 1 --out study")
     assert status == 0
-    assert "3 outages: 3 restored" in out
+    assert out.startswith("None of the 3 outages studied leaves load dark.") and "3 restored" in out
     assert pd.read_csv("study/outages.csv")["interrupted_mw"].tolist() == [5, 4, 3]
 
 

@@ -26,7 +26,7 @@ def with_ids(options: SolveOptions, net: pandapowerNet) -> SolveOptions:
 
 
 def ids_of(net: pandapowerNet, table: str, option: str, given: list[int | str]) -> list[int]:
-    """Where elements go by name, they do so in any letter case, with "Line." or without."""
+    """Where elements go by name, they do so in any letter case, with their class or without."""
     index, by_name = net[table].index, simulator_of(net).goes_by_names
     if not by_name and (words := [item for item in given if isinstance(item, str)]):
         raise InputError(
@@ -40,7 +40,7 @@ def ids_of(net: pandapowerNet, table: str, option: str, given: list[int | str]) 
         if item in index:
             return int(item)
         name = str(item).lower()
-        return id_of.get(name, id_of.get(name.removeprefix("line.")))
+        return id_of.get(name, id_of.get(name.removeprefix("line.").removeprefix("transformer.")))
 
     if unknown := [item for item in given if find(item) is None]:
         remedy = f"Use {'names, or ' if by_name else ''}ids from the index of net.{table}."
@@ -50,3 +50,10 @@ def ids_of(net: pandapowerNet, table: str, option: str, given: list[int | str]) 
             f"{option} names {table} {listing(unknown)}, which the network does not have. {remedy}"
         )
     return [id_ for id_ in map(find, given) if id_ is not None]
+
+
+def namesake(net: pandapowerNet, table: str, item: int | str) -> int | None:
+    """Return the id of the element whose name is this number, where elements go by name."""
+    if isinstance(item, str) or not simulator_of(net).goes_by_names:
+        return None
+    return next(iter(net[table].index[net[table]["name"].astype(str) == str(item)]), None)

@@ -9,7 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from reconfig.arrays import Ints
-from reconfig.errors import InputError, counted
+from reconfig.errors import InputError, counted, some
 from reconfig.grid.network.failures import MOST_STAGES
 from reconfig.grid.network.tables import numbers
 from reconfig.judges.choice import listed
@@ -216,7 +216,7 @@ def present(study: Automation, net: pandapowerNet, options: dict[str, Any]) -> P
     ]
     answer = Answer(
         "Automation",
-        _lead(study, f"{element} {named[-1]}"),
+        _lead(study, some(element, (listed(net, element, [id_]) for id_ in study.switches))),
         cards,
         [Section("curve", "The best switches to automate", text, table, chart)],
         marks={element: dict.fromkeys(study.switches, "Remote")},

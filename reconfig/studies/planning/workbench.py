@@ -196,7 +196,8 @@ def mean_losses_kw(result: Result) -> float:
 def losses_sentence(change: str, before_kw: float, result: Result) -> str:
     losses = before_kw, mean_losses_kw(result)
     before, after = (number(loss, digits_for(*losses)) for loss in losses)
+    count = len(result.switching)
     return (
-        f"With {change} and {counted(len(result.switching), 'switching operation')}, "
+        f"With {change} and {counted(count, 'switching operation') if count else 'no switching'}, "
         f"{'mean ' * bool(result.energy)}losses go from {before} kW to {after} kW."
     )
