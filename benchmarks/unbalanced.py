@@ -1,5 +1,9 @@
-"""OpenDSS circuits, timed against OpenDSS itself: python -m benchmarks.unbalanced"""
+"""OpenDSS circuits, timed against OpenDSS itself: python -m benchmarks.unbalanced
 
+Arguments are parts of the names below, or the master files of other circuits.
+"""
+
+import math
 import resource
 import sys
 from functools import partial
@@ -19,33 +23,23 @@ BEST_KW = {
     "epri_m1/Master.dss": 187.214,
     "generated/one_phase_loads_136.dss": 153.923,
     "generated/one_phase_loads_415.dss": 241.253,
+    "ieee8500/Master.dss": math.nan,
     "ieee9500/Master.dss": 498.886,
     "ieee9500/Master_pq.dss": 498.886,
 }
 
 
-def opendss_s(master: Path) -> tuple[float, float]:
-    """Return the time to run the script, and to build its matrix and solve it again.
-
-    The second starts from the solution, so it is the least that a switching state can cost.
-    """
+def script_s(master: Path) -> float:
+    """Return the time that OpenDSS takes to run the script."""
     opendssdirect.Basic.AllowChangeDir(False)
     dss = opendssdirect.NewContext()
-    compile_s = seconds(partial(dss.Text.Command, f'Redirect "{master}"'), 3)
-    dss.Text.Command("Set MaxIterations=1000 MaxControlIter=200 Tolerance=1e-6")
-    dss.Solution.SolveSnap()
-
-    def solve() -> None:
-        dss.Solution.BuildYMatrix(2, False)
-        dss.Solution.SolveSnap()
-
-    return compile_s, seconds(solve, 15)
+    return seconds(partial(dss.Text.Commands, ["Clear", f'Redirect "{master}"']), 3)
 
 
 def main(names: list[str]) -> None:
     print_header(
-        *("Circuit", "As found (kW)", "Plan (kW)", "Best known", "`load` / compile"),
-        *("`solve` / OpenDSS solve", "With limits off", "Peak (GB)"),
+        *("Circuit", "As found (kW)", "Plan (kW)", "Best known", "Script (s)", "`load` / script"),
+        *("Both / script", "With limits off", "Fault / `solve`", "Peak (GB)"),
     )
     for name in names:
         if not (master := CIRCUITS / name).exists():
@@ -53,17 +47,24 @@ def main(names: list[str]) -> None:
         net = reconfig.load(master)
         result = reconfig.solve(net, enforce_limits=False)
         reconfig.solve(net)  # compiles what limits need
-        compile_s, solve_s = opendss_s(master)
-        load_s = seconds(partial(reconfig.load, master), 3)
-        own_s = (seconds(partial(reconfig.solve, net, enforce_limits=on)) for on in (True, False))
+        base_s, load_s = script_s(master), seconds(partial(reconfig.load, master), 3)
+        own_s = [seconds(partial(reconfig.solve, net, enforce_limits=on)) for on in (True, False)]
+        # Supply can be restored round a switch that the plan opens.
+        opened = result.switching.query("action == 'open'")["name"].tolist()[:1]
+        fault = partial(reconfig.solve, net, faulted_lines=opened, objective="operations")
+        losses_kw = result.loss_before_kw, result.loss_after_kw, BEST_KW.get(name, math.nan)
         print_row(
-            name.removeprefix("generated/").removesuffix(".dss").removesuffix("/Master"),
-            *(f"{kw:.3f}" for kw in (result.loss_before_kw, result.loss_after_kw, BEST_KW[name])),
-            f"{load_s / compile_s:.1f}",
-            *(f"{time_s / solve_s:,.0f}" for time_s in own_s),
+            master.parent.name if "Master.dss" in name or name not in BEST_KW else master.stem,
+            *("" if math.isnan(kw) else f"{kw:.3f}" for kw in losses_kw),
+            f"{base_s:.2f}",
+            f"{load_s / base_s:.1f}",
+            *(f"{(load_s + time_s) / base_s:.0f}" for time_s in own_s),
+            f"{seconds(fault) / own_s[0]:.1f}" if opened else "",
             f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f}",
         )
 
 
 if __name__ == "__main__":
-    main([name for name in BEST_KW if any(word in name for word in sys.argv[1:] or [""])])
+    words = sys.argv[1:] or [""]
+    others = [str(Path(word).resolve()) for word in words if Path(word).is_file()]
+    main([name for name in BEST_KW if any(word in name for word in words)] + others)

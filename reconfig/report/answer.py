@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from reconfig.report.columns import PageColumn, PageTable
+from reconfig.report.columns import PageColumn, PageTable, assemble
 from reconfig.report.drawing.charts import Chart
 from reconfig.report.summary import Card
 
@@ -34,4 +34,4 @@ class Answer(NamedTuple):
 
 
 def table_of(*columns: PageColumn) -> PageTable:
-    return PageTable(list(columns), count := len(columns[0].cells), [""] * count)
+    return assemble(list(columns), len(columns[0].cells))

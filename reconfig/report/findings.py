@@ -3,6 +3,7 @@
 from reconfig.errors import counted
 from reconfig.notes import Note, by_weight
 from reconfig.options import FAULT_OPTIONS
+from reconfig.report.html import number
 from reconfig.report.names import Names
 from reconfig.result import Result
 
@@ -56,10 +57,10 @@ def fault_sentence(result: Result) -> str:
         return ""
     least, most = levels["min_after_ka"].idxmin(), levels["max_after_ka"].idxmax()
     return (
-        f"Fault currents from {levels['min_after_ka'][least]:.3g} kA at "
-        f"{names.phrase('bus', least)} to {levels['max_after_ka'][most]:.3g} kA at "
-        f"{names.phrase('bus', most)}; as found from {levels['min_before_ka'].min():.3g} to "
-        f"{levels['max_before_ka'].max():.3g} kA."
+        f"Fault currents from {number(levels['min_after_ka'][least], 2)} kA at "
+        f"{names.phrase('bus', least)} to {number(levels['max_after_ka'][most], 2)} kA at "
+        f"{names.phrase('bus', most)}; as found from {number(levels['min_before_ka'].min(), 2)} "
+        f"to {number(levels['max_before_ka'].max(), 2)} kA."
     )
 
 

@@ -146,6 +146,8 @@ def _outcome_cards(result: Result, losses: _Losses) -> list[Card]:
     if faults(result) or defects(result):
         # Losses also fall when customers are dark, so a difference here is no saving.
         dark_mw = result.unsupplied["load_mw"]
+        if not (faults(result) or dark_mw.any()):
+            return [Card("Radial", "No", defects(result), "bad"), remaining]
         buses, tone = counted((dark_mw > 0).sum(), "bus"), "bad" if dark_mw.any() else "good"
         return [Card("Load without supply", power(dark_mw.sum()), f"at {buses}", tone), remaining]
     if math.isnan(losses.saved):

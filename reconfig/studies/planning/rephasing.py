@@ -25,7 +25,12 @@ from reconfig.studies.frame.keywords import whole
 from reconfig.studies.frame.request import Progress, Request
 from reconfig.studies.planning.balancing import Balancing
 from reconfig.studies.planning.search import Judged, Plan, best_judged, best_plans
-from reconfig.studies.planning.workbench import Workbench, losses_sentence, mean_losses_kw
+from reconfig.studies.planning.workbench import (
+    Workbench,
+    losses_card,
+    losses_sentence,
+    mean_losses_kw,
+)
 
 _PATIENCE, _MOST_JUDGED = 400, 8
 _COLUMNS = {"name": "object", "element": "object", "id": "int64", "bus": "int64"}
@@ -174,7 +179,10 @@ def present(study: Rephasing, net: pandapowerNet, options: dict[str, Any]) -> Pr
     answer = Answer(
         "Rephasing",
         f"{_lead(study)} The highest voltage unbalance goes from {before} to {after}.",
-        [Card("Voltage unbalance", after, f"as found: {before}")],
+        [
+            losses_card(study.loss_before_kw, study.result),
+            Card("Voltage unbalance", after, f"as found: {before}"),
+        ],
         [Section("moves", "Loads to move", text, table)] * (not moves.empty),
         marks={"bus": {m.bus: f"Phase {m.from_phase} to {m.to_phase}" for m in moves.itertuples()}},
     )

@@ -30,6 +30,7 @@ from reconfig.studies.planning.search import Judged, Plan, best_judged, best_pla
 from reconfig.studies.planning.units import add_generators, bus_rows
 from reconfig.studies.planning.workbench import (
     Workbench,
+    losses_card,
     losses_sentence,
     mean_losses_kw,
 )
@@ -193,5 +194,6 @@ def present(study: Siting, net: pp.pandapowerNet, options: dict[str, Any]) -> Pr
     }
     text = "Below, the network as found holds these units already, and only the switches differ."
     sections = [Section("units", "New units", text, table)]
-    answer = Answer("Siting", _lead(study), [Card("New units", *total)], sections)
+    cards = [losses_card(study.loss_before_kw, study.result), Card("New units", *total)]
+    answer = Answer("Siting", _lead(study), cards, sections)
     return present_plan(study, answer._replace(marks={"bus": marks}), study.result)

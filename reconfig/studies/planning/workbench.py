@@ -38,7 +38,7 @@ from reconfig.radial.search.ranking import (
 )
 from reconfig.radial.stopping import Stop
 from reconfig.report.html import number
-from reconfig.report.summary import digits_for
+from reconfig.report.summary import Card, digits_for
 from reconfig.result import Result
 from reconfig.studies.planning.search import Judged, Plan
 
@@ -193,9 +193,20 @@ def mean_losses_kw(result: Result) -> float:
     return 1e3 * energy.loss_after_mwh / energy.hours if energy else result.loss_after_kw
 
 
-def losses_sentence(change: str, before_kw: float, result: Result) -> str:
+def _losses_text(before_kw: float, result: Result) -> list[str]:
     losses = before_kw, mean_losses_kw(result)
-    before, after = (number(loss, digits_for(*losses)) for loss in losses)
+    return [number(loss, digits_for(*losses)) for loss in losses]
+
+
+def losses_card(before_kw: float, result: Result) -> Card:
+    before, after = _losses_text(before_kw, result)
+    return Card(
+        "Mean losses" if result.energy else "Losses", f"{after} kW", f"as found: {before} kW"
+    )
+
+
+def losses_sentence(change: str, before_kw: float, result: Result) -> str:
+    before, after = _losses_text(before_kw, result)
     count = len(result.switching)
     return (
         f"With {change} and {counted(count, 'switching operation') if count else 'no switching'}, "
