@@ -3,8 +3,8 @@
 import subprocess
 import sys
 
-NAMES = ["losses", "speed", "unbalanced", "controls", "outages", "planning", "proof"]
-NAMES += ["scaling", "transport", "report", "first_run"]
+NAMES = ["losses", "speed", "unbalanced", "controls", "outages", "protection", "planning"]
+NAMES += ["proof", "scaling", "transport", "report", "first_run"]
 
 for name in sys.argv[1:] or NAMES:
     if name not in NAMES:

@@ -284,3 +284,9 @@ def test_the_references(shared, kind):
         assert result.feasible == (case["loss_kw"] is not None), case
         if result.feasible:
             assert result.loss_after_kw == pytest.approx(case["loss_kw"], rel=2e-4), case
+
+
+@pytest.mark.parametrize(("source_mva", "is_warned"), [(500, False), (1e6, True)])
+def test_an_ideal_source_is_warned_of(source_mva, is_warned):
+    result = reconfig.check(reconfig.load("case33bw"), fault_levels=True, source_mva=source_mva)
+    assert any("next to no impedance" in note for note in result.notes) == is_warned

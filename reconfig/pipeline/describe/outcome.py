@@ -47,7 +47,7 @@ def describe(found: Found, switches_only_kw: float) -> dict[str, Any]:
         *plan_notes(case, state, net, found.is_given),
     ]
     energy = case.found.profiles and energy_over_profiles(case, case.found.profiles, plan, notes)
-    flaws = case.flaws if case.isolation or found.is_given else case.flaws.having_seen(plan.figures)
+    flaws = case.flaws if case.isolation or found.defects else case.flaws.having_seen(plan.figures)
     violations = violations_table(case, assessor, plan, flaws, *found.defects)
     dark = case.left_dark(state)
     as_found = case.found.assessor.assess(case.found.assessor.model.task.found, thorough=True)

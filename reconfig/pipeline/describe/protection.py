@@ -21,6 +21,8 @@ from reconfig.radial.circuit import State
 
 Record = dict[str, Any]
 
+_IDEAL_KA = 500.0  # no real busbar comes near
+
 
 def fault_levels_table(case: Prepared, state: State) -> pd.DataFrame:
     before, after = (
@@ -78,6 +80,14 @@ def broken_limits(
 
 def protection_notes(case: Prepared, state: State) -> Iterator[Note]:
     net, switch = case.net, case.net.switch
+    if (faults := case.assessor.faults(state)) and (faults.levels.max_ka > _IDEAL_KA).any():
+        bus = net.bus.index[[np.nanargmax(faults.levels.max_ka)]]
+        yield warning(
+            "fault data",
+            f"The source at {mention(net, 'bus', bus)} has next to no impedance, so the fault "
+            "currents near it are too high. State its true short-circuit power.",
+            bus=bus,
+        )
     words = switch.reindex(columns=["type", "protection"]).astype(str).sum(axis=1).astype(str)
     has_pickup = np.isfinite(stated_ka(net, "switch", "pickup_ka"))
     is_device = has_pickup | words.str.contains("reclos|fuse|relay", case=False).to_numpy(bool)
