@@ -194,3 +194,13 @@ def test_a_pair_that_saves_next_to_nothing_is_left_out_unless_a_limit_needs_it()
     assert result.proof == "optimal"
     net.line.loc[far, "max_i_ka"] = 1e-4
     assert reconfig.solve(net).net.line.in_service[near]
+
+
+def test_no_losses_are_spent_to_sag_a_large_spur_that_stays_overloaded():
+    net = ring(r_ohm_per_km=0.05, x_ohm_per_km=2.0)  # a detour costs little, and sags much
+    works = pp.create_bus(net, 20.0)
+    cable(net, 1, works, max_i_ka=0.05)
+    pp.create_load(net, works, 3.0, 1.5, const_z_p_percent=100, const_z_q_percent=100)
+    result, free = (reconfig.solve(net, enforce_limits=on) for on in (True, False))
+    assert result.violations["standing"].tolist() == [True]
+    assert open_elements(result.net) == open_elements(free.net)

@@ -126,15 +126,21 @@ class Flaws:
         return limits.without(self.followers | (self._small(rising) & (not is_hopeful)))
 
     @property
+    def _weightless(self) -> Flags:
+        """Those that stand and are small, or that a plan could only ease by spoiling a voltage."""
+        spur_ratings = self.on_spur & (self.limits.kind == LOADING)
+        return self._small(self.standing) | (self.standing & spur_ratings)
+
+    @property
     def weighty(self) -> ElementLimits:
-        return self.limits.without(self._small(self.standing))
+        return self.limits.without(self._weightless)
 
     @property
     def weighed(self) -> ElementLimits:
-        """Weighed by the power that each affects. Small standing ones weigh nothing."""
+        """Weighed by the power that each affects."""
         is_rating = self.limits.kind == LOADING
         weight = self.power * np.where(is_rating, _PER_OVERLOAD / LOADING_WEIGHT, _PER_VOLTAGE)
-        return replace(self.limits, weight=weight * ~self._small(self.standing))
+        return replace(self.limits, weight=weight * ~self._weightless)
 
     def no_worse_than(self, figures: Figures) -> ElementLimits:
         """Return the bounds that allow no new overload, and nothing worse than the worst."""
