@@ -19,6 +19,7 @@ from reconfig.pipeline.search.pursuit import pursue, without_worthless_pairs
 from reconfig.pipeline.search.searching import nearest_radial
 from reconfig.radial import forest
 from reconfig.radial.circuit import State
+from reconfig.radial.recent import solutions
 from reconfig.radial.stopping import Stop
 
 Progress = Callable[[str], None]
@@ -61,6 +62,7 @@ class Stages:
         return schema.table("stages", rows)
 
 
+@solutions
 def find_plan(
     case: Prepared, stop: Stop, stages: Stages | None = None, hints: Sequence[State] = ()
 ) -> Found:

@@ -11,6 +11,7 @@ from reconfig.pipeline.planning import Progress, Stages, find_plan, stage_losses
 from reconfig.pipeline.prepare.faulted import with_named_faults
 from reconfig.pipeline.prepare.prepared import Prepared, prepare
 from reconfig.radial.circuit import State
+from reconfig.radial.recent import solutions
 from reconfig.radial.stopping import stopping
 from reconfig.radial.warming import warm_up
 from reconfig.result import Result
@@ -107,6 +108,7 @@ def solve(
     return run(net, SolveOptions.among(locals()), profiles, progress)[0]
 
 
+@solutions
 def run(
     net: pandapowerNet,
     options: SolveOptions,

@@ -15,7 +15,7 @@ def test_lumped_feeders_give_the_figures_of_the_whole_power_flow(case, monkeypat
     task, random = model.task, np.random.default_rng(0)
     closed = task.found == 0
     final = forest.radial_state(task, ~closed * 0.3 + random.random(len(closed)))
-    whole, lumping = (following.Follower(task, model.gauges) for _ in range(2))
+    whole = following.Follower(task, model.gauges)
     states, state = [], task.found
     for pair in sequence.order(task, final):
         states += sequence.moments(state, final, pair)
@@ -23,6 +23,7 @@ def test_lumped_feeders_give_the_figures_of_the_whole_power_flow(case, monkeypat
     truths = [whole.start(state).reading for state in states]
 
     monkeypatch.setattr(following, "_WORTH_LUMPING", 0)
+    lumping = following.Follower(task, model.gauges)
     followed, lumps = lumping.start(task.found), 0
     for state, truth in zip(states, truths, strict=True):
         followed = lumping.after(followed, state)

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from collections import Counter
 
 import numpy as np
 import pandapower as pp
@@ -12,6 +13,7 @@ from typer.testing import CliRunner
 from reconfig import InputError, Result, load, solve, studies
 from reconfig.cli import app
 from reconfig.judges.opendss.judge import OpenDSSJudge
+from reconfig.radial.flow import newton
 from reconfig.report import report_html
 from tests.unbalanced.support import ORCHARD, Truth, demand, line, moves, script
 
@@ -229,3 +231,18 @@ def test_outages_and_batches_run_on_dask(tmp_path):
         summary = studies.batch([ORCHARD], out=tmp_path, scheduler=address)
     pd.testing.assert_frame_equal(remote, studies.outages(net, lines=lines, jobs=1), rtol=1e-5)
     assert summary["loss_after_kw"].iat[0] == pytest.approx(solve(net).loss_after_kw, rel=1e-5)
+
+
+def test_the_stages_of_a_plan_solve_each_state_once_and_then_forget_it(circuit, monkeypatch):
+    net, _ = circuit(REGULATED)
+    solve(net)  # the kernels are compiled with the true function
+    solved, true_solve = [], newton.solve_conductors
+
+    def counted(circuit, loads, state):
+        solved.append((loads.demand.tobytes(), state.tobytes()))
+        return true_solve(circuit, loads, state)
+
+    monkeypatch.setattr(newton, "solve_conductors", counted)
+    for times in (1, 2):
+        assert moves(solve(net, vm_min_pu=0.95)) == PLAN
+        assert set(Counter(solved).values()) == {times}

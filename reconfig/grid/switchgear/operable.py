@@ -195,13 +195,14 @@ def find_operable(
 
 
 def with_changes(net: pandapowerNet, changes: Iterable[Change]) -> pandapowerNet:
-    """Return a view of `net` in another state. It shares all but the tables that hold states."""
+    """Return a view of `net` in another state. It shares all but the columns that hold states."""
     view, last = copy.copy(net), {(table, row): closed for table, row, closed in changes}
     for table, column in STATE_COLUMN.items():
-        if table in ("switch", "line") or any(where == table for where, _ in last):
-            view[table] = net[table].copy()
-        for closed in (True, False):
-            rows = [row for (where, row), new in last.items() if where == table and new == closed]
-            if rows:
-                view[table].iloc[rows, view[table].columns.get_loc(column)] = closed
+        own = {row: closed for (where, row), closed in last.items() if where == table}
+        if own or table in ("switch", "line"):
+            states = net[table][column].copy()
+            if own:
+                states.iloc[list(own)] = list(own.values())
+            view[table] = net[table].copy(deep=False)
+            view[table][column] = states
     return view

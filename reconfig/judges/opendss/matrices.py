@@ -30,7 +30,7 @@ _LAWS = {
 class Matrix(NamedTuple):
     name: str
     nodes: list[int]  # the engine's, from 1; 0 is ground
-    siemens: Phasors
+    siemens: list[float]  # real and imaginary parts in turn, column by column
     counted: bool
     rated_amps: list[float]  # by conductor
 
@@ -61,32 +61,40 @@ def read_matrices(
     injected, matrices, draws = np.zeros_like(volts), [], []
     row_of = {name: row for row, name in loads.items()}
     all_impedance = description.options.get("loadmodel", "").lower() == "admittance"
-    for name, element in description.elements.items():
-        if element.kind in (*stored.CURVES, *stored.CONTROLS, "line") or name in simulation.idle:
-            continue
-        dss.Circuit.SetActiveElement(name)
-        nodes = dss.CktElement.NodeRef()
+    kinds = dict.fromkeys(element.kind for element in description.elements.values())
+    others = [kind for kind in kinds if kind not in (*stored.CURVES, *stored.CONTROLS, "line")]
+    for element in _activated(simulation, others):
+        name, nodes = element.full_name, dss.CktElement.NodeRef()
         if element.kind in stored.BRANCHES:
             matrices.append(_matrix(dss, element))
         elif element.kind == "load":
             draws += [] if element.opened else _load(element, nodes, row_of[name], all_impedance)
         elif element.kind in stored.SOURCES:
-            matrices.append(source := Matrix(name, nodes, admittance(dss), False, []))
-            np.add.at(
-                injected, nodes, source.siemens @ volts[nodes] - phasors(dss.CktElement.Currents())
-            )
+            matrices.append(Matrix(name, nodes, dss.CktElement.YPrim(), False, []))
+            entering_amps = phasors(dss.CktElement.Currents())
+            np.add.at(injected, nodes, admittance(dss) @ volts[nodes] - entering_amps)
         else:
             draws += _generation(dss, element, nodes, volts, row_of.get(name, ("", -1)))
     simulation.switch(np.zeros((len(simulation.lines), 2), bool), simulation.idle)
     dss.Solution.BuildYMatrix(2, False)
-    for name, element in description.elements.items():
-        if element.kind == "line":
-            dss.Circuit.SetActiveElement(name)
-            matrices.append(_matrix(dss, element))
+    matrices += [_matrix(dss, line) for line in _activated(simulation, ["line"])]
     foreign = (*stored.GENERATION, *(stored.CONTROLS if acting else stored.PROTECTION))
     complete = not any(element.kind in foreign for element in description.elements.values())
     draws = [draw for draw in draws if draw.near != draw.far]
     return Matrices(volts[1:], injected[1:], matrices, draws, complete)
+
+
+def _activated(simulation: Simulation, kinds: list[str]) -> Iterator[Element]:
+    """Make each element in use the active one. The engine is slow to find one by its name."""
+    dss, elements = simulation.dss, simulation.description.elements
+    for kind in kinds:
+        dss.Circuit.SetActiveClass(kind)
+        names = dss.ActiveClass.AllNames() if dss.ActiveClass.Count() else ()
+        for place, name in enumerate(names):
+            (dss.ActiveClass.Next if place else dss.ActiveClass.First)()
+            element = elements.get(f"{kind}.{name.lower()}")
+            if element and element.full_name not in simulation.idle:
+                yield element
 
 
 def _matrix(dss: Engine, element: Element) -> Matrix:
@@ -94,7 +102,7 @@ def _matrix(dss: Engine, element: Element) -> Matrix:
     if element.kind in ("capacitor", "reactor", "fault"):
         counted = not dss.PDElements.IsShunt()
     rated = [active.NormalAmps() or np.inf] * active.NumPhases()
-    return Matrix(element.full_name, active.NodeRef(), admittance(dss), counted, rated)
+    return Matrix(element.full_name, active.NodeRef(), active.YPrim(), counted, rated)
 
 
 def _pairs(element: Element, nodes: list[int], phases: int) -> Iterator[tuple[int, int]]:
@@ -156,7 +164,8 @@ def phase_network(
         rows = (layout.row.get(name) for name in names)
         branch = np.array([converted.branches[row[0]][row[1]] if row else -1 for row in rows])
         rating = np.array([own + [np.inf] * (size - len(own)) for own in amps]) * base / base_va
-        per_unit = np.array(siemens) * (base[:, :, None] * base[:, None, :] / base_va)
+        per_unit = np.array(siemens).view(complex).reshape(-1, size, size).swapaxes(1, 2)
+        per_unit = per_unit * (base[:, :, None] * base[:, None, :] / base_va)
         blocks.append(Blocks(branch, conductor, per_unit, np.array(counted), rating, are_lines))
 
     draws = matrices.draws

@@ -37,8 +37,9 @@ Setting = float | tuple[int, ...]  # a tap in per unit, or the state of each ste
 class Simulation:
     """`as_found` are the settings from which the controls act in every state."""
 
-    def __init__(self, description: Description, lines: list[str]) -> None:
-        self.dss, self.description, self.lines = engine.acquire(), description, lines
+    def __init__(self, description: Description) -> None:
+        self.dss, self.description = engine.acquire(), description
+        self.lines = description.rows.get("line", [])
         weakref.finalize(self, engine.release, self.dss).atexit = False
         elements = description.elements.values()
         self._protected = description.protected

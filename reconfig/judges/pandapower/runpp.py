@@ -3,7 +3,7 @@
 import copy
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from pandapower.control import run_control
 from pandapower.results import reset_results
 
 from reconfig.arrays import Flags, Floats, Phasors
+from reconfig.cores import return_freed_memory
 from reconfig.errors import InputError
 from reconfig.grid.model.convert import METHOD_OPTIONS, WORTH_COMPILING, convert
 from reconfig.grid.model.task import starting_voltages
@@ -64,7 +65,7 @@ def run_power_flow(net: pandapowerNet, first: Attempt | None = None) -> Outcome:
         Attempt(True, True),
         Attempt(True, True, True),
     ):
-        trial = disposable(tripped)
+        trial = disposable(tripped, () if net.user_pf_options.get("tdpf") else ("bus", "line"))
         attempt = Attempt(
             wanted.floored and add_reactance(trial),
             wanted.plain and has_method,
@@ -179,7 +180,9 @@ def _run(net: pandapowerNet, attempt: Attempt, usual_pu: Floats) -> bool:
         start = {"init": "results"}
     limit = stored.get("max_iteration")
     iterations = max(30, limit if isinstance(limit, int) else 0)
-    pp.runpp(net, max_iteration=iterations, numba=len(net.bus) > WORTH_COMPILING, **start)
+    if is_large := len(net.bus) > WORTH_COMPILING:
+        return_freed_memory()
+    pp.runpp(net, max_iteration=iterations, numba=is_large, **start)
     return bool((net.res_bus["vm_pu"] / usual_pu).min() > COLLAPSED_PU)
 
 
@@ -194,12 +197,15 @@ def _own_solution(net: pandapowerNet) -> Phasors | None:
     return None
 
 
-def disposable(net: pandapowerNet) -> pandapowerNet:
-    """pandapower adds generators and converters while it runs, and fills blanks in some tables."""
+def disposable(net: pandapowerNet, unwritten: Collection[str] = ()) -> pandapowerNet:
+    """pandapower adds generators and converters while it runs, and fills blanks in some tables.
+
+    The `unwritten` tables, which are the largest, share their values with `net`.
+    """
     trial = copy.copy(net)
     for name, table in net.items():
         if isinstance(table, pd.DataFrame) and (len(table) or name in ("gen", "vsc")):
-            trial[name] = table.copy()
+            trial[name] = table.copy(deep=name not in unwritten)
     return trial
 
 

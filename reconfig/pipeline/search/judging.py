@@ -35,6 +35,8 @@ def decide(case: Prepared, searcher: Searcher, finalists: list[State]) -> Assess
     anchor = None if trusted and shortlist.best is proposal else proposal
     if (barred := _barred_by_a_fit(case, searcher, proposal.state)) is not None:
         anchor = shortlist.judge(barred)
+    elif anchor is not None and anchor.agrees and case.model.regulation is None:
+        anchor = shortlist.first_to_win(finalists)  # a calibration would change nothing
     for _ in range(_MOST_SEARCHES):
         if anchor is None or searcher.stop:
             break

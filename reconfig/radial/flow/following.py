@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reconfig.arrays import Flags, Floats, Ints, Phasors
-from reconfig.radial import forest
+from reconfig.kernels import kernel
 from reconfig.radial.circuit import (
     CLOSED,
     HEAD_OPEN,
@@ -24,14 +24,14 @@ from reconfig.radial.circuit import (
     Loads,
     State,
     Task,
-    group_sums,
+    square,
 )
-from reconfig.radial.flow.branches import branch_currents, rated_per_current
+from reconfig.radial.flow.branches import end_currents
 from reconfig.radial.flow.faults import measure_strains
 from reconfig.radial.flow.newton import power_flow
 from reconfig.radial.flow.paralleling import Closing, closing
 from reconfig.radial.flow.solution import Flows, by_step
-from reconfig.radial.flow.violations import LOADING_WEIGHT, TOLERANCE, severities
+from reconfig.radial.flow.violations import LOADING_WEIGHT, TOLERANCE, weighed
 
 _WORTH_LUMPING = 3000  # nodes; with fewer, the whole power flow is as quick
 _MOST_DRIFT_PU = 3e-4  # the relative error in a feeder's figures is a few times its square
@@ -96,6 +96,8 @@ class Follower:
         passing[: len(strain_max) // 2] = np.inf
         self._by_lasting = {True: task.limits, False: task.limits._replace(strain_max=passing)}
         self._core = task.root | task.upstream
+        # With phases a feeder depends on three voltages, so it cannot be lumped.
+        self.is_lumping = len(self._core) > _WORTH_LUMPING and task.circuit.phases is None
 
     def start(self, state: State) -> Followed:
         none, table = np.empty(0, np.int64), np.empty((0, 7))
@@ -113,14 +115,13 @@ class Follower:
         return followed._replace(reading=followed.reading._replace(violation=violation))
 
     def _solved(self, before: Followed, state: State, lasting: bool) -> Followed:
-        closed = np.flatnonzero((state == CLOSED) & (before.state != CLOSED))
-        only_closes = len(closed) == np.count_nonzero(state != before.state) == 1
-        tie = int(closed[0]) if only_closes else _NONE
-        # With phases a feeder depends on three voltages, so it cannot be lumped.
-        if len(self._core) <= _WORTH_LUMPING or self._task.circuit.phases is not None:
+        moved = np.flatnonzero(state != before.state)
+        tie = int(moved[0]) if len(moved) == 1 and state[moved[0]] == CLOSED else _NONE
+        if not self.is_lumping:
             return self._whole(before, state, tie)
-        moved_ends = self._task.circuit.graph.node.reshape(-1, 2)[state != before.state]
-        stale = np.isin(before.lumps.head, before.head[moved_ends])
+        touched = np.zeros(len(self._core) + 1, bool)
+        touched[before.head[self._task.circuit.graph.node.reshape(-1, 2)[moved]]] = True
+        stale = touched[before.lumps.head]
         while True:
             lumps = Lumps._make(column[~stale] for column in before.lumps)
             lumped = np.zeros(len(self._core) + 1, bool)
@@ -182,19 +183,7 @@ class Follower:
     def _part(self, kept: Flags, state: State, lumps: Lumps, voltage: Phasors) -> _Part:
         """Cut out the `kept` nodes, with the `lumps` as loads on their busbars."""
         task, whole = self._task, self._task.circuit
-        nodes, pairs = np.flatnonzero(kept), whole.graph.node.reshape(-1, 2)
-        branches = np.flatnonzero(
-            (kept[pairs[:, 0]] | (state == TAIL_OPEN))
-            & (kept[pairs[:, 1]] | (state == HEAD_OPEN))
-            & (state != OFF)
-        )
-        state, (tail, head) = state[branches], np.searchsorted(nodes, pairs[branches]).T
-        # An open branch belongs to its live end alone.
-        tail, head = (
-            np.where(state == TAIL_OPEN, head, tail),
-            np.where(state == HEAD_OPEN, tail, head),
-        )
-        ends: Ints = np.column_stack([2 * branches, 2 * branches + 1]).ravel()
+        nodes, branches, ends, graph = _cut_out(whole.graph, state, kept)
 
         # A constant power and a constant impedance together have any value and slope.
         power, slope = (t[:, _ACTIVE] + 1j * t[:, _REACTIVE] for t in (lumps.figures, lumps.slopes))
@@ -206,7 +195,7 @@ class Follower:
         np.add.at(demand, at, power - 0.5 * slope * lumps.vm)
         np.add.at(shunt, at, (0.5 * slope / lumps.vm).conj())
         circuit = Circuit(
-            Graph.from_edges(len(nodes), tail, head),
+            graph,
             whole.series[ends],
             whole.charging[ends],
             whole.ratio[branches],
@@ -221,7 +210,8 @@ class Follower:
         )
         places = (*2 * (nodes, nodes, ends, ends[:0]), nodes, ends)
         values = (*task.limits.allowed, *task.limits.bounds, *task.limits.weights)
-        limits = Limits._make([*map(np.take, values, (*places, ends[:0])), NO_PROTECTION])
+        cut = (own[at] for own, at in zip(values, (*places, ends[:0]), strict=True))
+        limits = Limits._make([*cut, NO_PROTECTION])
         gauges = Gauges(self._gauges.is_bus[nodes], self._gauges.rating[ends])
         return _Part(
             nodes,
@@ -229,14 +219,18 @@ class Follower:
             circuit,
             limits,
             Loads(demand[None], np.ones(1), voltage[nodes]),
-            state,
+            state[branches],
             gauges,
         )
 
     def _lump(self, part: _Part, flows: Flows) -> tuple[Ints, Lumps]:
         """Return the head of each node of a solved part, and the lumps that its feeders make."""
         circuit, core = part.circuit, self._core[part.nodes]
-        heads, busbars, feeder = _feeders(circuit, part.state, core)
+        # A busbar's own load would lend a lump its voltage dependence.
+        is_plain = (circuit.current_share == 0) & (circuit.impedance_share == 0)
+        heads, busbars, feeder = _feeders(
+            circuit.graph, part.state, core, is_plain & flows.supplied
+        )
         voltage = flows.voltage[0]
         held = circuit._replace(
             kind=np.where(core & flows.supplied, SLACK, circuit.kind),
@@ -251,50 +245,92 @@ class Follower:
         return np.append(lumps.head, _NONE)[feeder], lumps
 
 
-def _feeders(circuit: Circuit, state: State, core: Flags) -> tuple[Ints, Ints, Ints]:
-    """Return the heads and the busbars of the feeders that can be lumped, and each node's one."""
-    graph, closed = circuit.graph, state == CLOSED
-    pairs = graph.node.reshape(-1, 2)[closed]
-    exits = pairs[core[pairs[:, 0]] != core[pairs[:, 1]]]
-    heads, busbars = exits[~core[exits]], exits[core[exits]]
-    is_head = np.bincount(heads, minlength=len(core)) > 0
-    walk = forest.reach(graph, forest.only(closed & ~core[graph.tail] & ~core[graph.head]), is_head)
-    origin = forest.origins(graph, walk)
-    # Not what has two ways in, nor where a busbar's own load would lend it a voltage dependence.
-    inner = origin[pairs[~core[pairs].any(axis=1)]]
-    plain = (np.bincount(heads)[heads] == 1) & ~np.isin(heads, inner[inner[:, 0] != inner[:, 1]])
-    plain &= (circuit.current_share[busbars] == 0) & (circuit.impedance_share[busbars] == 0)
-    plain &= forest.reach(graph, state, circuit.kind == SLACK).reached[busbars]
-    number = np.full(len(core), _NONE)
-    number[heads[plain]] = np.arange(plain.sum())
-    return heads[plain], busbars[plain], number[origin]
+@kernel
+def _cut_out(whole: Graph, state: State, kept: Flags) -> tuple[Ints, Ints, Ints, Graph]:
+    """Return the `kept` nodes, their branches and those branches' ends, and the graph of them."""
+    nodes, number = np.flatnonzero(kept), np.empty(len(kept), np.int64)
+    for place in range(len(nodes)):
+        number[nodes[place]] = place
+    ends, node = np.empty(len(whole.node), np.int64), np.empty(len(whole.node), np.int64)
+    first, count = np.zeros(len(nodes) + 2, np.int64), 0
+    for branch in range(len(state)):
+        # An open branch belongs to its live end alone.
+        tail = whole.node[2 * branch + (state[branch] == TAIL_OPEN)]
+        head = whole.node[2 * branch + (state[branch] != HEAD_OPEN)]
+        if state[branch] != OFF and kept[tail] and kept[head]:
+            for side, here in enumerate((number[tail], number[head])):
+                ends[count], node[count] = 2 * branch + side, here
+                first[here + 2] += 1
+                count += 1
+    for here in range(len(nodes)):
+        first[here + 2] += first[here + 1]
+    by_node, branches = np.empty(count, np.int64), np.empty(count // 2, np.int64)
+    for end in range(count):
+        by_node[first[node[end] + 1]], branches[end >> 1] = end, ends[end] >> 1
+        first[node[end] + 1] += 1
+    return nodes, branches, ends[:count], Graph(node[:count], first[:-1], by_node)
+
+
+@kernel
+def _feeders(graph: Graph, state: State, core: Flags, can_carry: Flags) -> tuple[Ints, Ints, Ints]:
+    """Return the heads and the busbars of the feeders that have one way in, from a busbar that
+    `can_carry` a lump, and each node's feeder."""
+    number, pending = np.full(len(core), _NONE), np.empty(len(core), np.int64)
+    heads, busbars = np.empty(len(core), np.int64), np.empty(len(core), np.int64)
+    seen, count = core.copy(), 0
+    for way_in in range(len(graph.node)):
+        busbar, head = graph.node[way_in], graph.node[way_in ^ 1]
+        if state[way_in >> 1] != CLOSED or not core[busbar] or seen[head]:
+            continue
+        pending[0], seen[head], size, visited, ways_in = head, True, 1, 0, 0
+        while visited < size:
+            for slot in range(graph.first[pending[visited]], graph.first[pending[visited] + 1]):
+                far = graph.node[graph.ends[slot] ^ 1]
+                if state[graph.ends[slot] >> 1] == CLOSED:
+                    ways_in += core[far]
+                    if not seen[far]:
+                        pending[size], seen[far] = far, True
+                        size += 1
+            visited += 1
+        if ways_in == 1 and can_carry[busbar]:
+            for place in range(size):
+                number[pending[place]] = count
+            heads[count], busbars[count] = head, busbar
+            count += 1
+    return heads[:count], busbars[:count], number
 
 
 def _figures(part: _Part, flows: Flows, group: Ints, count: int) -> Floats:
     """Tabulate the figures of `count` groups of nodes, each with the branches that touch it."""
-    circuit, limits, node = part.circuit, part.limits, part.circuit.graph.node
-    current = branch_currents(circuit, part.state, flows.voltage)[0]
-    power = flows.voltage[0, node] * current.conj()
-    flow = np.abs(current) * rated_per_current(circuit, flows.voltage)[0]
-    vm = np.abs(flows.voltage[0])
-    owner = group[node].reshape(-1, 2).max(axis=1)
-    # One list of nodes and branches. Those in no group go to a spare row.
-    row = np.concatenate([np.where(flows.supplied, group, _NONE), owner]) % (count + 1)
-    by_node, by_branch = row[: len(vm)], row[len(vm) :]
-    overload = (flow / limits.current_max).reshape(-1, 2).max(axis=1) - 1
-    excess = np.append(
-        np.maximum(limits.vm_min - vm, vm - limits.vm_max), LOADING_WEIGHT * overload
-    )
-    weight = np.append(limits.node_weight, limits.end_weight[::2])
-    drawn = (power * (group[node] == _NONE)).reshape(-1, 2).sum(axis=1)
-
-    table = np.zeros((count + 1, 7))
+    table = np.zeros((count + 1, 7))  # what is in no group goes to the last row
     table[:, _LOWEST], table[:, _EXCESS] = 9.0, -9.0  # finite, so that they have slopes
-    np.minimum.at(table[:, _LOWEST], by_node[part.gauges.is_bus], vm[part.gauges.is_bus])
-    np.maximum.at(table[:, _LOADING], np.repeat(by_branch, 2), flow / part.gauges.rating)
-    np.maximum.at(table[:, _EXCESS], row, excess)
-    table[:, _VIOLATION] = group_sums(row, severities(excess, weight), count + 1)
-    loss = power.real.reshape(-1, 2).sum(axis=1) * circuit.counted
-    for column, values in ((_LOSS, loss), (_ACTIVE, drawn.real), (_REACTIVE, drawn.imag)):
-        table[:, column] = group_sums(by_branch, values, count + 1)
+    _tabulate(part, flows.supplied, flows.voltage[0], group, table)
     return table[:count]
+
+
+@kernel
+def _tabulate(part: _Part, supplied: Flags, voltage: Phasors, group: Ints, table: Floats) -> None:
+    circuit, limits, node = part.circuit, part.limits, part.circuit.graph.node
+    for here in range(len(voltage)):
+        if supplied[here]:
+            row, vm = group[here], np.sqrt(square(voltage[here]))
+            excess = max(limits.vm_min[here] - vm, vm - limits.vm_max[here])
+            if part.gauges.is_bus[here]:
+                table[row, _LOWEST] = min(table[row, _LOWEST], vm)
+            table[row, _EXCESS] = max(table[row, _EXCESS], excess)
+            table[row, _VIOLATION] += weighed(excess, limits.node_weight[here])
+    for branch in range(len(part.state)):
+        row, share = max(group[node[2 * branch]], group[node[2 * branch + 1]]), 0.0
+        currents = end_currents(circuit, branch, part.state[branch], voltage)
+        for end in range(2 * branch, 2 * branch + 2):
+            power = voltage[node[end]] * currents[end & 1].conjugate()
+            flow = np.sqrt(square(power if circuit.rated_by_power[branch] else currents[end & 1]))
+            share = max(share, flow / limits.current_max[end])
+            table[row, _LOADING] = max(table[row, _LOADING], flow / part.gauges.rating[end])
+            table[row, _LOSS] += power.real * circuit.counted[branch]
+            if group[node[end]] == _NONE:
+                table[row, _ACTIVE] += power.real
+                table[row, _REACTIVE] += power.imag
+        excess = LOADING_WEIGHT * (share - 1.0)
+        table[row, _EXCESS] = max(table[row, _EXCESS], excess)
+        table[row, _VIOLATION] += weighed(excess, limits.end_weight[2 * branch])

@@ -27,9 +27,10 @@ from reconfig.radial.flow.branches import end_currents, inverse, stub
 from reconfig.radial.flow.elimination import Factors
 from reconfig.radial.flow.faults import measure_strains
 from reconfig.radial.flow.solution import COLLAPSED_PU, LAST_STEP_PU, MOST_ITERATIONS, Flows
-from reconfig.radial.flow.unbalanced import unbalanced_flow
+from reconfig.radial.flow.unbalanced import against_limits, solve_conductors
 from reconfig.radial.flow.violations import measure
 from reconfig.radial.forest import reach
+from reconfig.radial.recent import solutions
 
 _UNLIMITED_PU = 1e5  # pandapower puts a huge number for a limit that is not given
 
@@ -209,13 +210,17 @@ def _balanced_flow(circuit: Circuit, limits: Limits, loads: Loads, state: State)
 
 def power_flow(circuit: Circuit, limits: Limits, loads: Loads, state: State) -> Flows:
     """Solve `state` at each load step. Nodes without supply come out at zero volts."""
-    solve = _balanced_flow if circuit.phases is None else unbalanced_flow
-    return solve(circuit, limits, loads, state)
+    if circuit.phases is None:
+        return _balanced_flow(circuit, limits, loads, state)
+    solved = solutions.get(circuit, loads, state, solve_conductors)
+    return against_limits(circuit, limits, state, solved)
 
 
 @overload(power_flow, inline="always")
 def _power_flow_in_kernels(circuit, limits, loads, state):  # type: ignore[no-untyped-def]
     """Choose by type, so that a balanced network never compiles the other power flow."""
-    balanced = circuit.types[Circuit._fields.index("phases")] == types.none
-    solve = _balanced_flow if balanced else unbalanced_flow
-    return lambda circuit, limits, loads, state: solve(circuit, limits, loads, state)
+    if circuit.types[Circuit._fields.index("phases")] == types.none:
+        return lambda circuit, limits, loads, state: _balanced_flow(circuit, limits, loads, state)
+    return lambda circuit, limits, loads, state: against_limits(
+        circuit, limits, state, solve_conductors(circuit, loads, state)
+    )

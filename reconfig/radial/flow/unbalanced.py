@@ -1,5 +1,7 @@
 """The power flow conductor by conductor: the same Newton method, on the graph of `Phases`."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from reconfig.arrays import Flags, Floats, Ints, Phasors
@@ -38,6 +40,16 @@ RATED, LOWEST, BAND_MIN, BAND_MAX, ACTIVE, REACTIVE = 0, 1, 2, 3, 4, 8
 _LEAKAGE, _LEAKING_SHARE = 1e-11, 1e-14  # these hold a conductor that nothing ties to ground
 _TREE_DEGREE = 12  # the most neighbours that a conductor has at the end of a feeder
 _THIRD_TURN = complex(-0.5, 0.75**0.5)
+
+
+class Conductors(NamedTuple):
+    """What of `Flows` does not depend on the limits."""
+
+    supplied: Flags
+    loss: Floats
+    factors: Factors
+    voltage: Phasors
+    current: Phasors
 
 
 @kernel(lean=True)
@@ -201,26 +213,32 @@ def _gauge_nodes(
 
 
 @kernel(lean=True)
-def _gauge_ports(
-    ports: Ports, limits: Limits, state: State, voltage: Phasors, current: Phasors
-) -> tuple[float, float, float]:
-    """Fill in each port's `current`. Return the losses, and the violation and harm of overloads."""
-    loss = violation = harm = over = beyond = 0.0
+def _port_currents(ports: Ports, state: State, voltage: Phasors, current: Phasors) -> float:
+    """Fill in each port's `current`. Return the losses."""
+    loss = 0.0
     for port in range(len(current)):
-        end = ports.end[port]
         if _in_use(ports, state, port):
             current[port] = _port_current(ports, port, voltage)
             if ports.counted[port]:
                 loss += dot(voltage[ports.conductor[port]], current[port])
-            if ports.scale[port]:
-                flow = np.sqrt(square(current[port])) * ports.scale[port]
-                over = max(over, flow / limits.current_max[end])
-                beyond = max(beyond, flow / limits.current_ceiling[end])
+    return loss
+
+
+@kernel(lean=True)
+def _gauge_ports(ports: Ports, limits: Limits, current: Phasors) -> tuple[float, float]:
+    """Return the violation and harm of overloads."""
+    violation = harm = over = beyond = 0.0
+    for port in range(len(current)):
+        end = ports.end[port]
+        if ports.scale[port] and current[port] != 0:
+            flow = np.sqrt(square(current[port])) * ports.scale[port]
+            over = max(over, flow / limits.current_max[end])
+            beyond = max(beyond, flow / limits.current_ceiling[end])
         if port + 1 == len(current) or ports.end[port + 1] >> 1 != end >> 1:
             violation += weighed(LOADING_WEIGHT * (over - 1.0), limits.end_weight[end])
             harm += severity(LOADING_WEIGHT * (beyond - 1.0))
             over = beyond = 0.0
-    return loss, violation, harm
+    return violation, harm
 
 
 @kernel(lean=True)
@@ -243,7 +261,7 @@ def _lay_out(phases: Phases, state: State, order: Ints, wired: State, pending: I
 
 
 @kernel
-def unbalanced_flow(circuit: Circuit, limits: Limits, loads: Loads, state: State) -> Flows:
+def solve_conductors(circuit: Circuit, loads: Loads, state: State) -> Conductors:
     phases, walk = circuit.phases, reach(circuit.graph, state, circuit.kind == SLACK)
     assert phases is not None
     supplied, step_count, size = walk.reached, len(loads.demand), len(phases.node)
@@ -254,20 +272,29 @@ def unbalanced_flow(circuit: Circuit, limits: Limits, loads: Loads, state: State
     factors = elimination.analyse(
         phases.wires, wired, pending[:count], np.int64(_TREE_DEGREE), room
     )
-    mean = np.zeros((step_count, len(supplied)), np.complex128)
     voltage = np.zeros((step_count, size), np.complex128)
     current = np.zeros((step_count, len(phases.ports.end)), np.complex128)
-    loss, violation = np.full(step_count, np.inf), np.full(step_count, np.inf)
-    harm, scratch = np.zeros(step_count), np.empty(size, np.complex128)
-    strained = measure_strains(circuit.graph, limits, state, circuit.kind == SLACK)
+    loss, scratch = np.full(step_count, np.inf), np.empty(size, np.complex128)
     for step in range(step_count):
         solution, demand = voltage[step], loads.demand[step][len(supplied) :]
         for here in factors.pivots:
             solution[here] = phases.guess[here]
         if _newton(phases, state, demand, solution, factors, scratch):
-            at_nodes = _gauge_nodes(phases, limits, supplied, solution, mean[step])
-            at_ports = _gauge_ports(phases.ports, limits, state, solution, current[step])
-            loss[step] = at_ports[0]
-            violation[step] = at_nodes[0] + at_ports[1] + strained[0]
-            harm[step] = at_nodes[1] + at_ports[2] + strained[1]
+            loss[step] = _port_currents(phases.ports, state, solution, current[step])
+    return Conductors(supplied, loss, factors, voltage, current)
+
+
+@kernel
+def against_limits(circuit: Circuit, limits: Limits, state: State, solved: Conductors) -> Flows:
+    phases, (supplied, loss, factors, voltage, current) = circuit.phases, solved
+    assert phases is not None
+    mean = np.zeros((len(loss), len(supplied)), np.complex128)
+    violation, harm = np.full(len(loss), np.inf), np.zeros(len(loss))
+    strained = measure_strains(circuit.graph, limits, state, circuit.kind == SLACK)
+    for step in range(len(loss)):
+        if loss[step] < np.inf:
+            at_nodes = _gauge_nodes(phases, limits, supplied, voltage[step], mean[step])
+            at_ports = _gauge_ports(phases.ports, limits, current[step])
+            violation[step] = at_nodes[0] + at_ports[0] + strained[0]
+            harm[step] = at_nodes[1] + at_ports[1] + strained[1]
     return Flows(supplied, mean, loss, violation, harm, circuit.kind, factors, voltage, current)

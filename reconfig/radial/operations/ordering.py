@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from functools import partial
-from itertools import count, islice
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -94,26 +94,20 @@ class _Orderer:
 
         A listing stays true for the feeders that no pair has touched since.
         """
-        node, head = self._task.circuit.graph.node, step.followed.head
-        touched: set[int] = set()
-
-        def feeders(pair: Pair) -> list[int]:
-            return [head.item(node.item(2 * pair.to_close + side)) for side in (0, 1)]
-
+        ends = self._task.circuit.graph.node.reshape(-1, 2)[[pair.to_close for pair in pairs]]
+        feeders, untouched = step.followed.head[ends], np.arange(len(pairs))
         for _ in range(1 + int(_PAIRS_PER_LISTING * len(pairs))):
             # On the way to a plan that violates limits, what is no worse than now will do.
             tried, unavoidable = [], bool(self._tolerated) * 1.01 * step.followed.reading.violation
-            untouched = (pair for pair in pairs if touched.isdisjoint(feeders(pair)))
-            for pair in islice(untouched, _TRIES_PER_STEP):
-                tried.append((pair, self._after(step, pair)))
-                after = tried[-1][1]
+            for place in untouched[:_TRIES_PER_STEP].tolist():
+                tried.append((place, after := self._after(step, pairs[place])))
                 if after.violating == step.violating or after.violation < unavoidable:
                     break
             if not tried:
                 return
-            pair, step = min(tried, key=lambda option: option[1][:2])
-            touched.update(feeders(pair))
-            yield pair, step
+            place, step = min(tried, key=lambda option: option[1][:2])
+            untouched = untouched[~np.isin(feeders[untouched], feeders[place]).any(axis=1)]
+            yield pairs[place], step
 
     def _improve(self, start: _Progress, to_beat: int) -> _Way | None:
         """Look for an order with fewer violating moments: Dijkstra's method, deepest first."""
@@ -154,9 +148,11 @@ class _Orderer:
     def _after(self, step: _Progress, pair: Pair) -> _Progress:
         *passing, state = moments(step.followed.state, self._final, pair)
         follow = partial(self._follower.after, step.followed)
-        on_the_way = [self._pool.submit(follow, moment, lasting=False) for moment in passing]
+        # A lumped power flow takes less time than handing it to a thread.
+        each = map if self._follower.is_lumping else self._pool.map
+        on_the_way = each(partial(follow, lasting=False), passing)
         followed = follow(state)
-        readings = [*(moment.result().reading for moment in on_the_way), followed.reading]
+        readings = [*(moment.reading for moment in on_the_way), followed.reading]
         violations = [reading.violation for reading in readings]
         violating = step.violating + sum(violation > self._tolerated for violation in violations)
         return _Progress(violating, max(violations), followed, readings)

@@ -177,14 +177,14 @@ class Search:
     def __init__(self, task: Task, prices: Prices, seed: int, pool: Executor, stop: Stop) -> None:
         self._task, self._prices, self._pool, self._stop = task, prices, pool, stop
         self._exchanger = Exchanger(task, prices, seed, pool, stop.flag)
-        self._flows = Recent[list[Flows]](task)
+        self._flows = Recent[list[Flows]](task.circuit, task.loads)
         self._expected_gain = 0.0  # per tie moved, in the last round
         self._finalists: list[tuple[Rank, State]] = []
         self.saw_all = not self._exchanger.has_choices  # every radial state has been solved
         self.seen: list[State] = []  # the usable ones in that case, the best first
 
     def solve(self, state: State) -> Solved:
-        flows = self._flows.get(state, lambda: solve_steps(self._task, state))
+        flows = self._flows.get(state.tobytes(), lambda: solve_steps(self._task, state))
         together = flows[0]._replace(
             loss=np.concatenate([step.loss for step in flows]),
             violation=np.concatenate([step.violation for step in flows]),

@@ -58,7 +58,7 @@ class Exchanger:
         self._coupling = couple(task)
         phases = task.circuit.phases
         self._operators = Operators(task, phases) if phases and self.has_choices else None
-        self._rows = Recent[Rows](task)
+        self._rows = Recent[Rows](task.circuit, task.loads)
         self._region = self._joined_by_transmission()
         self._troubled = np.zeros(len(self._contraction.region), bool)
         self._budgeted = task.max_operations < task.operations.max(axis=1).sum()
@@ -82,7 +82,7 @@ class Exchanger:
         Return the new state, and the mean gain that is expected of each tie that moved.
         """
         task, contraction, prices = self._task, self._contraction, self._prices
-        rows = self._rows.get(state, lambda: self._rows_of(state, flows))
+        rows = self._rows.get(state.tobytes(), lambda: self._rows_of(state, flows))
         operation = prices.operation + task.operation_cost
         model, segments = estimate(task, contraction, self._coupling, state, rows, operation)
         limits = no_margins()
