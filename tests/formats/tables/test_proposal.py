@@ -1,5 +1,8 @@
 """Data as research code keeps them, and the commands that their refusals propose."""
 
+import re
+
+import pandapower as pp
 import pytest
 
 from reconfig import InputError, load
@@ -168,3 +171,63 @@ def test_a_matrix_of_generators_holds_no_loads(tmp_path):
 def test_a_statement_that_changes_a_matrix_is_quoted(tmp_path):
     path = write(tmp_path, "a.m", f"{BRANCHES}{BUSES}bd(:, 3) = bd(:, 2) / 2;\nv(1) = 1;\n")
     assert "Check 'bd(:, 3) = bd(:, 2) / 2'." in notes(load(path, **proposed(path)))
+
+
+@pytest.mark.parametrize("form", ["{}+j{}", "({}+{}j)", "{} + {}i", "{}+1i*{}"])
+@pytest.mark.parametrize(
+    "titles",
+    [
+        ("Line impedance (ohm)", "Load (kVA)"),
+        ("R+jX [ohm]", "P + jQ [kW]"),
+        ("z_ohm", "S (kVA)"),
+    ],
+)
+def test_a_complex_column_counts_as_two(tmp_path, form, titles):
+    rows = [
+        (a, b, form.format(r, x), form.format(p, q) if p else 0, on)
+        for a, b, r, x, p, q, on in ROWS
+    ]
+    path = write(tmp_path, "a.csv", text(rows, "From,To,{},{},Status".format(*titles)))
+    assert electrical(load(path, vn_kv=10)) == FEEDER
+
+
+def test_an_impedance_of_another_kind_is_not_taken_for_the_lines(tmp_path):
+    rows = [(a, b, f"{3 * r}+{3 * x}j", *rest) for a, b, r, x, *rest in ROWS]
+    header = "From,To,Zero sequence impedance (ohm),P (kW),Q (kvar),Status"
+    with pytest.raises(InputError, match="needs a column such as 'R"):
+        load(write(tmp_path, "a.csv", text(rows, header)), vn_kv=10)
+
+
+def test_a_last_row_with_no_bus_is_left_out_with_a_warning(tmp_path):
+    write(tmp_path, "loads.csv", text([*BUS_ROWS, ("", 11.7, 10.5)], "Bus,P,Q"))
+    net = load(write(tmp_path, "lines.csv", HEADED), **UNITS)
+    assert electrical(net) == FEEDER
+    assert "row 8 names no bus and is left out" in notes(net)
+
+
+def test_units_that_the_data_cannot_decide_are_offered_with_what_each_gives(tmp_path):
+    rows = [(*row[:4], row[4] / 1e3, row[5] / 1e3, row[6]) for row in ROWS]
+    path = write(tmp_path, "a.csv", text(rows, "From,To,R,X,P,Q,Status"))
+    with pytest.raises(InputError, match="--impedance-unit UNIT") as refusal:
+        load(path, vn_kv=10)
+    offers = re.findall(
+        r"^  (--.*): ([\d,.]+) kW of load, with ([\d,.]+)", str(refusal.value), re.M
+    )
+    assert len(offers) > 1
+    for flags, *figures in offers:
+        words = flags.split()
+        given = {k[2:].replace("-", "_"): v for k, v in zip(words[::2], words[1::2], strict=True)}
+        net = load(path, vn_kv=10, base_mva=float(given.pop("base_mva", 1)), **given)
+        pp.runpp(net, numba=False)
+        true_kw = [1e3 * net.load["p_mw"].sum(), 1e3 * net.res_line["pl_mw"].sum()]
+        assert [float(kw.replace(",", "")) for kw in figures] == pytest.approx(true_kw, abs=0.06)
+
+
+@pytest.mark.parametrize(
+    ("band", "is_doubted"),
+    [((0.81, 1.21), True), ((0.9025, 1.1025), True), ((0.9, 1.1), False), ((0.9, 1.05), False)],
+)
+def test_squared_voltage_limits_are_doubted(tmp_path, band, is_doubted):
+    write(tmp_path, "loads.csv", text([(*row, *band) for row in BUS_ROWS], "Bus,P,Q,v_min,v_max"))
+    net = load(write(tmp_path, "lines.csv", HEADED), **UNITS)
+    assert ("look like the squares" in notes(net)) == is_doubted

@@ -31,7 +31,7 @@ class Verdict(NamedTuple):
     loss_kw: float  # NaN, as the next two are, if no power flow was found
     lowest_pu: float
     drop_pu: float  # the furthest that a bus lies from its source's voltage
-    doubts: dict[str, str]  # by kind: supply, sign, reactive, charging, flow
+    doubts: dict[str, str]  # by kind: supply, sign, reactive, charging, limits, flow
 
 
 def check(
@@ -74,6 +74,13 @@ def check(
         doubts["charging"] = (
             f"the lines' charging (B or C) is {1e3 * charging_mvar:,.0f} kvar, beside "
             f"{1e3 * size_mva:,.0f} kVA of load. Check that column's unit."
+        )
+    low, high = bus.reindex(columns=["vmin", "vmax"]).astype(float).abs().median()
+    # Codes of the branch-flow model keep squared voltages. A band lies evenly about 1.
+    if abs(low**0.5 + high**0.5 - 2) < 1e-9 < abs(low + high - 2):
+        doubts["limits"] = (
+            f"the voltage limits {low:g} and {high:g} look like the squares of {low**0.5:g} and "
+            f"{high**0.5:g}. Correct them, or give vm_min_pu and vm_max_pu."
         )
     if np.isnan(loss_mw):
         doubts["flow"] = f"the branches cannot carry the {1e3 * p.sum():,.1f} kW of load. {_SCALE}"

@@ -49,6 +49,7 @@ class Table:
     remarks: list[Row] = field(default_factory=list)
     legend: list[Row] = field(default_factory=list)  # the remarks that explain its columns
     totals: list[Row] = field(default_factory=list)  # rows whose loads were the sum of the others
+    footer: list[Row] = field(default_factory=list)  # last rows that name no bus
 
     def column(self, quantity: str) -> Column | None:
         """Return the quantity's column. Of several, that with the most direct unit counts."""
@@ -105,6 +106,7 @@ def find_tables(sheet: Sheet, *, of_ties: bool = False) -> list[Table]:
     for table in tables:
         _check_widths(table)
         _take_out_total(table)
+        _take_out_footer(table)
     return [table for table in tables if table.rows]
 
 
@@ -237,6 +239,10 @@ def _keys(header: Header) -> list[Column]:
     return header.of("from", "to") if header.is_branch else header.of("bus", "id", "name")[:1]
 
 
+def _is_nameless(row: Row, header: Header) -> bool:
+    return all(is_blank(row.at(column.position)) for column in _keys(header))
+
+
 def _is_legend(row: Row, header: Header) -> bool:
     """Tell a row that explains the columns: it names no bus, or has words where numbers belong."""
     measured = [str(row.at(column.position)) for column in header.of("r", "x", "p", "q")]
@@ -244,7 +250,7 @@ def _is_legend(row: Row, header: Header) -> bool:
         return False  # Units that the header contradicts must not be passed over.
     is_worded = len(measured) > 1 and all(_WORDS.search(cell) for cell in measured)
     is_coded = any(re.search(r"\d ?[=:]|[=:] ?\d", word) for word in row.words)
-    has_no_key = all(is_blank(row.at(column.position)) for column in _keys(header))
+    has_no_key = _is_nameless(row, header)
     if any(map(as_number, row.cells)):
         return has_no_key and is_coded
     return has_no_key or is_worded or (is_coded and not row.has_numbers)
@@ -275,10 +281,24 @@ def _take_out_total(table: Table) -> None:
     if is_named or (others and all(map(is_sum, powers))):
         emptied = {c.position for c in table.header.of("p", "q", "s", "pg", "qg", "qc", "load_bus")}
         rest = Row(last.number, ["" if at in emptied else c for at, c in enumerate(last.cells)])
-        is_kept = not all(is_blank(rest.at(column.position)) for column in _keys(table.header))
+        is_kept = not _is_nameless(rest, table.header)
         at = table.rows.index(last)
         table.rows[at : at + 1] = [rest] * (is_kept and bool(rest.words))
         table.totals.append(last)
+
+
+def _take_out_footer(table: Table) -> None:
+    """Other sums than the loads' may stand in a row or two under the table, with no name."""
+    header = table.header
+
+    def is_footer(row: Row) -> bool:
+        buses = (row.at(column.position) for column in (*_keys(header), *header.of("load_bus")))
+        has_impedance = all(row.at(c.position) != "" for c in header.of("r", "x"))
+        return all(bus == "" for bus in buses) and not (header.is_branch and has_impedance)
+
+    footer = list(takewhile(is_footer, reversed(table.rows)))[::-1]
+    if 0 < len(footer) <= 2 < len(table.rows) - len(footer):
+        table.rows, table.footer = table.rows[: -len(footer)], footer
 
 
 def _realigned(tie: Row, header: Header) -> Row:

@@ -5,6 +5,7 @@ import re
 from reconfig.errors import InputError
 from reconfig.formats.common.content import OLE_MAGIC, ZIP_MAGIC, decode, is_mat_file
 from reconfig.formats.common.options import option
+from reconfig.formats.tables.parsing.complex_cells import with_real_columns
 from reconfig.formats.tables.parsing.sheets import Sheet, text_sheet
 from reconfig.formats.tables.parsing.workbook import workbook_sheets
 
@@ -13,7 +14,7 @@ _MATRIX = re.compile(r"^[ \t]*[A-Za-z][\w.]*[ \t]*=[ \t]*\[", re.MULTILINE)
 
 def file_sheets(files: dict[str, bytes], encoding: str | None, notes: list[str]) -> list[Sheet]:
     """Return the sheets of a case's files, which are given by name and content."""
-    sheets = []
+    sheets: list[Sheet] = []
     for number, (name, content) in enumerate(files.items()):
         try:
             found = _sheets(name, content, encoding, notes)
@@ -21,7 +22,7 @@ def file_sheets(files: dict[str, bytes], encoding: str | None, notes: list[str])
             raise InputError(f"{name}: {error}") if number else error from None
         if len(files) > 1:
             found = [s if name in s.name else s._replace(name=f"{name}, {s.name}") for s in found]
-        sheets += found
+        sheets += map(with_real_columns, found)
     return sheets
 
 

@@ -70,12 +70,15 @@ def advised(
     missing += [text for name, text in _ASKED.items() if name in flags]
     if missing and any(guess.columns for guess in guesses):
         lines.append(f"Missing: {', '.join(missing)}.")
-    if "UNIT" in flags.values():
+    if "UNIT" in flags.values() and not proposal.rivals:
         lines.append(
             "R and X may be in ohm, ohm/km or pu, and loads in kW, MW or pu; pu needs --base-mva."
         )
     if proposal.reading:
         lines += _outcome(proposal.reading, proposal.stand_ins)
+        # Per unit on 1 MVA is MW.
+        distinct = {_figures(rival): own for own, rival in reversed(proposal.rivals)}
+        lines += [f"  {_typed(own)}: {figures}." for figures, own in reversed(distinct.items())]
     elif flags:
         lines.append(f"With the command below, this is left to mend. {proposal.refusal}")
     order = ["bus_table", "columns", *_ASKED]
@@ -99,20 +102,27 @@ def _proposal(sheets: list[Sheet], options: LoadOptions, reader: Reader) -> Prop
 
 def _outcome(reading: Reading, stand_ins: Flags) -> list[str]:
     """Say what the proposed reading gives, for the user to hold against what they know."""
-    verdict = reading.verdict
-    assumed = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in stand_ins.items())
+    verdict, assumed = reading.verdict, _typed(stand_ins)
     ties = int((~reading.branch.closed).sum())
     sizes = {"bus": len(reading.bus), "source": len(reading.sources), "tie": ties}
     facts = ", ".join(counted(count, noun) for noun, count in sizes.items())
     if stand_ins.keys() - {"vn_kv"} and not verdict.doubts:
-        return [f"The command below gives {facts}. The data fit several values of its blanks."]
-    facts += f" and {verdict.load_kw:,.1f} kW of load"
-    if "flow" not in verdict.doubts:
-        facts += f", with {verdict.loss_kw:,.1f} kW lost and {verdict.lowest_pu:.3f} pu at worst"
+        return [f"The command below gives {facts}. Its blanks may be filled in several ways."]
+    facts += f" and {_figures(reading)}"
     return [
         f"Tried{f' with {assumed}' if assumed else ''}, the command below gives {facts}.",
         *(f"That reading is in doubt: {doubt}" for doubt in verdict.doubts.values()),
     ]
+
+
+def _typed(flags: Flags) -> str:
+    return " ".join(f"--{name.replace('_', '-')} {value}" for name, value in flags.items())
+
+
+def _figures(reading: Reading) -> str:
+    verdict = reading.verdict
+    flow = f", with {verdict.loss_kw:,.1f} kW lost and {verdict.lowest_pu:.3f} pu at worst"
+    return f"{verdict.load_kw:,.1f} kW of load{flow * ('flow' not in verdict.doubts)}"
 
 
 def _recognised(blocks: list[Block], guesses: list[Guess]) -> list[str]:

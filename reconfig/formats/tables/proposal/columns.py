@@ -262,7 +262,8 @@ def _known(block: Block, columns: tuple[Column, ...]) -> Columns:
     for column in sorted(columns, key=is_vague):
         if column.quantity in STATES or column.quantity not in guess.values():
             guess[column.position] = column.quantity
-    return guess
+    # An X with no Y is no coordinate.
+    return {at: q for at, q in guess.items() if q != "east" or "north" in guess.values()}
 
 
 def _measured(block: Block, guess: Columns) -> list[int]:

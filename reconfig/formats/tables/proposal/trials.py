@@ -1,6 +1,6 @@
 """Find the flags that a refusal proposes, by reading the tables with them and checking that."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -33,6 +33,7 @@ class Proposal(NamedTuple):
     reading: Reading | None  # with stand-ins for the blanks
     stand_ins: Flags
     refusal: InputError | None = None  # of every reading
+    rivals: Sequence[tuple[Flags, Reading]] = ()  # the readings that leave units blank, by those
 
 
 def propose(read: Read, options: LoadOptions, guessed: Flags, mentioned: Flags) -> Proposal:
@@ -58,8 +59,6 @@ def propose(read: Read, options: LoadOptions, guessed: Flags, mentioned: Flags) 
         if _is_rival(units, passed) and (found := _believable(read, options, trial | units)):
             passed.append(found)
             undecided |= {name for name in units if units[name] != passed[0][0][name]}
-        if undecided == open_units.keys():
-            break
     tried, reading = passed[0] if passed else (trial, first)
     if passed:
         flags |= {name: tried[name] for name in open_units.keys() - undecided}
@@ -68,7 +67,12 @@ def propose(read: Read, options: LoadOptions, guessed: Flags, mentioned: Flags) 
         flags |= blank("base_mva")
     if "source_bus" in flags and "supply" in reading.verdict.doubts:
         flags |= blank("source_bus")
-    return Proposal(flags, reading, {n: v for n, v in tried.items() if flags.get(n) != v})
+
+    def stand_ins(trial: Flags) -> Flags:
+        return {name: value for name, value in trial.items() if flags.get(name) != value}
+
+    rivals = [(stand_ins(own), found) for own, found in passed] if undecided else []
+    return Proposal(flags, reading, stand_ins(tried), rivals=rivals)
 
 
 def _believable(read: Read, options: LoadOptions, trial: Flags) -> tuple[Flags, Reading] | None:

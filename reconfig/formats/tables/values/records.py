@@ -142,6 +142,9 @@ class Reader:
             self.notes.append(f"In {name}, column {listing(unused.values())} is not used.")
         for row in self._table.totals:
             self.notes.append(f"In {name}, row {row.number}: the loads' total is left out.")
+        if rows := listing(row.number for row in self._table.footer):
+            text = f"In {name}, row {rows} names no bus and is left out. Name it if it has a load."
+            self.notes.append(doubt(text))
         if remarks := self._table.remarks:
             rows = listing(row.number for row in remarks)
             self.notes.append(f"In {name}, row {rows} is read as a remark.")
