@@ -123,10 +123,11 @@ class Follower:
         touched[before.head[self._task.circuit.graph.node.reshape(-1, 2)[moved]]] = True
         stale = touched[before.lumps.head]
         while True:
-            lumps = Lumps._make(column[~stale] for column in before.lumps)
+            fresh = np.flatnonzero(~stale)
+            lumps = Lumps._make([column.take(fresh, axis=0) for column in before.lumps])
             lumped = np.zeros(len(self._core) + 1, bool)
             lumped[lumps.head] = True
-            part = self._part(~lumped[before.head], state, lumps, before.voltage)
+            part = self._part(~lumped.take(before.head), state, lumps, before.voltage)
             flows = part.solve()
             if flows.loss[0] == np.inf:
                 head = np.where(lumped[before.head], before.head, _NONE)
@@ -139,7 +140,7 @@ class Follower:
             outdated = crossed | (np.abs(drift) > _MOST_DRIFT_PU)
             if not outdated.any():
                 break
-            stale[~stale] = outdated
+            stale[fresh] = outdated
 
         rest[:, _VIOLATION] *= rest[:, _EXCESS] > TOLERANCE
         table = np.vstack([rest, _figures(part, flows, np.zeros(len(part.nodes), np.int64), 1)])
@@ -158,11 +159,11 @@ class Follower:
             reading = reading._replace(
                 closing=closing(part.circuit, part.limits, loads, part.state, flow, int(place))
             )
+        if not lasting:
+            return before._replace(state=state, reading=reading)
         head = before.head.copy()
-        head[part.nodes] = _NONE
-        if lasting:
-            head[part.nodes], new = self._lump(part, flows)
-            lumps = Lumps._make(map(np.concatenate, zip(lumps, new, strict=True)))
+        head[part.nodes], new = self._lump(part, flows)
+        lumps = Lumps._make(map(np.concatenate, zip(lumps, new, strict=True)))
         return Followed(state, reading, voltage, head, lumps)
 
     def _whole(self, before: Followed, state: State, tie: int) -> Followed:
@@ -249,11 +250,15 @@ class Follower:
 def _cut_out(whole: Graph, state: State, kept: Flags) -> tuple[Ints, Ints, Ints, Graph]:
     """Return the `kept` nodes, their branches and those branches' ends, and the graph of them."""
     nodes, number = np.flatnonzero(kept), np.empty(len(kept), np.int64)
-    for place in range(len(nodes)):
-        number[nodes[place]] = place
-    ends, node = np.empty(len(whole.node), np.int64), np.empty(len(whole.node), np.int64)
+    touching = np.zeros(len(state), np.bool_)
+    for place, here in enumerate(nodes):
+        number[here] = place
+        for slot in range(whole.first[here], whole.first[here + 1]):
+            touching[whole.ends[slot] >> 1] = True
+    near = np.flatnonzero(touching)
+    ends, node = np.empty(2 * len(near), np.int64), np.empty(2 * len(near), np.int64)
     first, count = np.zeros(len(nodes) + 2, np.int64), 0
-    for branch in range(len(state)):
+    for branch in near:
         # An open branch belongs to its live end alone.
         tail = whole.node[2 * branch + (state[branch] == TAIL_OPEN)]
         head = whole.node[2 * branch + (state[branch] != HEAD_OPEN)]
