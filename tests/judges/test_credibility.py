@@ -6,6 +6,10 @@ import pytest
 
 import reconfig
 from reconfig.judges.pandapower.balanced import BalancedJudge
+from reconfig.judges.readings import no_verdict
+from reconfig.options import SolveOptions
+from reconfig.pipeline.prepare.prepared import prepare
+from reconfig.radial.circuit import CLOSED
 from tests.networks import ring
 
 FLOWS = ["p_from_mw", "p_to_mw"]
@@ -59,3 +63,22 @@ def test_a_network_may_truly_lose_nothing(table, columns, value):
     net = ring([1.0, 1.0, 3.0])
     net.line["c_nf_per_km"], net[table][columns] = 0.0, float(value)
     assert BalancedJudge(net, np.zeros(len(net.bus), bool), None).verdict([]).loss_kw < 1e-6
+
+
+def test_a_move_is_given_up_once_the_judge_has_mostly_diverged_with_it():
+    case = prepare(reconfig.load("case33bw"), SolveOptions())
+    assessor, found = case.assessor, case.task.found
+    ties = np.flatnonzero(found != CLOSED)
+
+    def closing(*numbers):
+        state = found.copy()
+        state[ties[list(numbers)]] = CLOSED
+        return state
+
+    assessor.remember(closing(0, 1), no_verdict(case.net))
+    assert not assessor.is_unpromising(closing(0, 4))
+    assessor.remember(closing(0, 2), no_verdict(case.net))
+    assert assessor.is_unpromising(closing(0, 4))
+    assert not assessor.is_unpromising(closing(1, 2))
+    assert assessor.verdict(closing(0)).converged and assessor.verdict(closing(0, 3)).converged
+    assert not assessor.is_unpromising(closing(0, 4))

@@ -3,7 +3,6 @@
 import copy
 import json
 from collections.abc import Collection, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import NamedTuple
 
@@ -25,7 +24,7 @@ from reconfig.grid.network.limits import RATED_TABLES, Figures
 from reconfig.grid.network.phases import Wiring, live_phases, needed_phases, traced_phases
 from reconfig.grid.network.protection import switch_ratings_ka
 from reconfig.grid.network.tables import bus_positions, flags
-from reconfig.grid.network.topology import SIDES, Topology, read_topology
+from reconfig.grid.network.topology import SIDES, read_topology
 from reconfig.grid.switchgear.operable import Change, with_changes
 from reconfig.judges.credibility import vetted
 from reconfig.judges.opendss.earthing import between_phases_pu
@@ -59,12 +58,6 @@ class _Switching(NamedTuple):
     idle: set[str]  # the other elements that are cut off
 
 
-def _traced(net: pandapowerNet, topology: Topology) -> tuple[Wiring, Ints, Flags]:
-    wiring = read_wiring(net, topology)
-    phase = traced_phases(topology, wiring)
-    return wiring, phase, needed_phases(topology, wiring, phase)
-
-
 @shielded
 class OpenDSSJudge:
     """Judges the states of `net`, which it never changes, on the circuit that `net` carries.
@@ -80,21 +73,18 @@ class OpenDSSJudge:
         transmission: Flags,
         profiles: Profiles | None = None,
         controls: str | Positions = RUN,
+        wiring: Wiring | None = None,
     ) -> None:
         self._net, self._transmission, self._profiles = net, transmission, profiles or {}
         self.most_steps = max(MOST_STEPS, _BUS_STEPS // len(net.bus))
         self._topology = read_topology(net)
-        description = self._described(hold_generation=False)
-        # pandas is not safe for two threads, and the engine needs none of it while it builds.
-        with ThreadPoolExecutor(1) as pool:
-            tracing = pool.submit(_traced, net, self._topology)
-            self.simulation = Simulation(description)
-            self.wiring, self._phase, self._needed = tracing.result()
-        self._settle()
+        self._wiring = read_wiring(net, self._topology) if wiring is None else wiring
+        self._phase = traced_phases(self._topology, self._wiring)
+        self._needed = needed_phases(self._topology, self._wiring, self._phase)
+        self._start(hold_generation=False)
         # The script's own losses spare building the circuit once more, to see that it is whole.
         if not is_as_scripted(net, self._as_found_kw) and must_hold_generation(net):
-            self.simulation = Simulation(self._described(hold_generation=True))
-            self._settle()
+            self._start(hold_generation=True)
             self._notes += (_HELD,)
         self.controls = FIXED if controls == RUN and _HUNTING in self._notes else controls
         simulation, found = self.simulation, self._latest[frozenset()]
@@ -103,8 +93,8 @@ class OpenDSSJudge:
         self._service = Service(simulation, self._layout, self._bus_row, found.live, between_pu)
         self._notes += (*self._service.notes(), *self._notes_on_script(found))
 
-    def _described(self, hold_generation: bool) -> stored.Description:
-        """Return the circuit to build."""
+    def _start(self, hold_generation: bool) -> None:
+        """Build the circuit, and let its controls settle as found."""
         varying = {(t, id_) for (t, _), table in self._profiles.items() for id_ in table.columns}
         own = shapes_of(self._net) if isinstance(self._profiles, OwnProfiles) else None
         # The engine takes generation along its own shapes. It has no memory of a storage's charge.
@@ -113,11 +103,7 @@ class OpenDSSJudge:
         description, self._loads = edits.edited(self._net, varying - native, hold_generation)
         self._steps = Steps(self._net, self._profiles, description, self._loads, own)
         self._scripted = plan.scripted_ends(description)
-        return description
-
-    def _settle(self) -> None:
-        """Let the controls of the circuit just built settle as found."""
-        simulation, description = self.simulation, self.simulation.description
+        self.simulation = simulation = Simulation(description)
         by_id = np.argsort(self._net.bus.index.to_numpy()).tolist()
         self._bus_row = dict(zip(description.rows["bus"], by_id, strict=True))
         self._generation = {
@@ -246,7 +232,7 @@ class OpenDSSJudge:
     def _switching(self, changes: frozenset[Change]) -> _Switching:
         view = with_changes(self._net, changes)
         topology = read_topology(view) if changes else self._topology
-        live, reached = live_phases(topology, self.wiring), topology.reached(topology.closed)
+        live, reached = live_phases(topology, self._wiring), topology.reached(topology.closed)
         ends = plan.open_ends(view, self.simulation.description, self._scripted)
         # An island has no solution of its own, and generation may not keep one alive. A bus that
         # only lacks phases stays connected, as it may be fed backwards.

@@ -41,19 +41,18 @@ class OpenDSS(Simulator):
         return self.net.get(OPENDSS) is not None
 
     def choose(self, balanced: Choice, topology: Topology, model: str) -> Choice:
-        net = self.net
+        net, wiring = self.net, read_wiring(self.net, topology)
         balanced = replace(balanced, notes=tuple(self._notes_on_time(balanced.profiles)))
         if model != "balanced":
             acting = RUN if balanced.controls == RUN else FIXED
-            judge = OpenDSSJudge(net, balanced.transmission, balanced.profiles, acting)
-            own = replace(balanced, judge=judge, phase_network=judge.phase_network)
-            return CircuitChoice(**vars(replace(own, wiring=judge.wiring)))
+            judge = OpenDSSJudge(net, balanced.transmission, balanced.profiles, acting, wiring)
+            own = replace(balanced, judge=judge, wiring=wiring, phase_network=judge.phase_network)
+            return CircuitChoice(**vars(own))
         if balanced.controls != FIXED:
             raise InputError(
                 'With model="balanced" the controls of an OpenDSS circuit stay as found. '
                 "Drop model or controls."
             )
-        wiring = read_wiring(net, topology)
         keeping = _KeepingPhases(balanced.judge, net, wiring)
         return replace(
             balanced, judge=keeping, wiring=wiring, notes=(*balanced.notes, _AS_BALANCED)

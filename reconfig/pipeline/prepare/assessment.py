@@ -103,6 +103,19 @@ class Assessor:
             self._verdicts[key] = self.judge.verdict(self.changes(state), step)
         return self._verdicts[key]
 
+    def is_unpromising(self, state: State) -> bool:
+        """Tell whether it has a move with which the judge diverged twice, and more often than not.
+
+        A simulator takes far longer to give up than to solve.
+        """
+        moved = np.flatnonzero(state != self.model.task.found)
+        diverged, converged = counts = np.zeros((2, len(moved)), int)
+        for (known, step), verdict in self._verdicts.items():
+            if step is None:
+                same = np.frombuffer(known, state.dtype)[moved] == state[moved]
+                counts[int(verdict.converged)] += same
+        return bool((diverged > converged.clip(1)).any())
+
     def modelled_strains(self, state: State) -> dict[str, Floats]:
         return modelled_strains(self.model, state, self.limits)
 

@@ -103,6 +103,9 @@ class _Shortlist:
         for state in fresh[: None if is_hunting else _RUNNERS_UP]:
             if self._searcher.stop:
                 break
+            # Once there is a usable plan, no time goes to states that the judge will hardly solve.
+            if self.rank(best).tier != UNUSABLE and self._case.assessor.is_unpromising(state):
+                continue
             if self.rank(self.judge(state)) < self.rank(best):
                 return self.best
         return None
