@@ -16,6 +16,7 @@ from reconfig.judges.choice import mention, simulator_of
 from reconfig.notes import warning
 from reconfig.options import several
 from reconfig.pipeline.prepare.faulted import remodelled
+from reconfig.pipeline.prepare.naming import rows_by_name
 from reconfig.pipeline.prepare.prepared import Prepared
 from reconfig.radial.circuit import CLOSED, HEAD_OPEN, TAIL_OPEN, State
 
@@ -53,10 +54,9 @@ def _element(case: Prepared, keyword: str, item: Any) -> tuple[str, int]:
         return table, net[table].index.get_loc(item)
     by_name = simulator_of(net).goes_by_names
     for table in ("switch", "line") if by_name and isinstance(item, str) else ():
-        names = net[table]["name"].astype(str).str.lower()
-        for name in (item.lower(), item.lower().partition(".")[2]):
-            if len(rows := np.flatnonzero(names == name)):
-                return table, int(rows[0])
+        named = rows_by_name(net, table)
+        if rows := named.get(item.lower()) or named.get(item.lower().partition(".")[2]):
+            return table, rows[0]
     ways = "a name in the circuit, " * by_name
     table = "line" if case.found.switchable == "lines" else "switch"
     raise InputError(

@@ -33,14 +33,14 @@ def ids_of(net: pandapowerNet, table: str, option: str, given: list[int | str]) 
             f"{option} must be a list of ids from the index of net.{table}, not {words[0]!r} "
             f"(--{option.replace('_', '-')} takes ids such as 3,17)."
         )
-    names = net[table]["name"].astype(str).str.lower() if by_name and given else ()
-    id_of = dict(zip(names, index, strict=False))
+    named = rows_by_name(net, table) if by_name and given else {}
 
     def find(item: int | str) -> int | None:
         if item in index:
             return int(item)
         name = str(item).lower()
-        return id_of.get(name, id_of.get(name.removeprefix("line.").removeprefix("transformer.")))
+        rows = named.get(name) or named.get(name.removeprefix("line.").removeprefix("transformer."))
+        return int(index[rows[-1]]) if rows else None
 
     if unknown := [item for item in given if find(item) is None]:
         remedy = f"Use {'names, or ' if by_name else ''}ids from the index of net.{table}."
@@ -56,4 +56,12 @@ def namesake(net: pandapowerNet, table: str, item: int | str) -> int | None:
     """Return the id of the element whose name is this number, where elements go by name."""
     if isinstance(item, str) or not simulator_of(net).goes_by_names:
         return None
-    return next(iter(net[table].index[net[table]["name"].astype(str) == str(item)]), None)
+    return next(iter(net[table].index[rows_by_name(net, table).get(str(item), [])]), None)
+
+
+def rows_by_name(net: pandapowerNet, table: str) -> dict[str, list[int]]:
+    """Names match in any letter case, so these are in lower case."""
+    rows: dict[str, list[int]] = {}
+    for row, name in enumerate(net[table]["name"].tolist()):
+        rows.setdefault(str(name).lower(), []).append(row)
+    return rows

@@ -263,12 +263,12 @@ def _cut_out(whole: Graph, state: State, kept: Flags) -> tuple[Ints, Ints, Ints,
         tail = whole.node[2 * branch + (state[branch] == TAIL_OPEN)]
         head = whole.node[2 * branch + (state[branch] != HEAD_OPEN)]
         if state[branch] != OFF and kept[tail] and kept[head]:
-            for side, here in enumerate((number[tail], number[head])):
-                ends[count], node[count] = 2 * branch + side, here
-                first[here + 2] += 1
+            for side, own in enumerate((number[tail], number[head])):
+                ends[count], node[count] = 2 * branch + side, own
+                first[own + 2] += 1
                 count += 1
-    for here in range(len(nodes)):
-        first[here + 2] += first[here + 1]
+    for place in range(len(nodes)):
+        first[place + 2] += first[place + 1]
     by_node, branches = np.empty(count, np.int64), np.empty(count // 2, np.int64)
     for end in range(count):
         by_node[first[node[end] + 1]], branches[end >> 1] = end, ends[end] >> 1

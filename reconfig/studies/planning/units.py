@@ -12,6 +12,7 @@ from reconfig.errors import InputError
 from reconfig.grid.model.phase_model import CONSTANT_POWER, GROUND
 from reconfig.judges.choice import mention, simulator_of
 from reconfig.options import several
+from reconfig.pipeline.prepare.naming import rows_by_name
 from reconfig.radial import forest
 from reconfig.radial.circuit import SLACK, Draws, Task
 from reconfig.studies.planning.workbench import Workbench
@@ -77,14 +78,13 @@ def with_units(task: Task, nodes: Ints, supply: Phasors, is_capacitor: Flags | N
 
 def _rows(net: pandapowerNet, keyword: str, given: list) -> Ints:
     """Buses go by id, or by name in any letter case."""
-    names = net.bus["name"].astype(str).str.lower().to_numpy()
-    rows, by_name = [], simulator_of(net).goes_by_names
+    rows, named, by_name = [], rows_by_name(net, "bus"), simulator_of(net).goes_by_names
     for bus in given:
         if isinstance(bus, str):
-            found = np.flatnonzero(names == bus.lower())
+            found = named.get(bus.lower(), [])
         else:
             is_id = isinstance(bus, int | np.integer) and not isinstance(bus, bool)
-            found = np.flatnonzero(net.bus.index == bus) if is_id else np.empty(0, int)
+            found = [net.bus.index.get_loc(bus)] if is_id and bus in net.bus.index else []
         if len(found) != 1:
             raise InputError(
                 f"{keyword} names bus {bus!r}, of which the network has {len(found) or 'none'}. "
