@@ -89,7 +89,7 @@ def test_the_last_rows_of_any_feeder_are_its_ties(tmp_path_factory, steps_back, 
     path = write(tmp_path_factory.mktemp("last"), "a.csv", text(rows, "From,To,R,X,P,Q"))
     net = load(path, **UNITS)
     assert (opened(net), list(net.ext_grid.bus)) == ([f"{a}-{b}" for a, b in ties], [1])
-    assert "stands last and closes a loop" in notes(net)
+    assert "closes a loop of the rows above is read as an open tie" in notes(net)
 
 
 @pytest.mark.parametrize("ties", ["6-4", " 4 - 6,", "6", [6], "last 1"])
@@ -127,6 +127,7 @@ def test_ties_that_cannot_be_found(saved, ties, message):
 def test_every_substation_is_a_source(saved):
     net = load(saved(TWO, TWO_LOADS), **UNITS)
     assert (list(net.ext_grid.bus), opened(net)) == ([1, 2], ["4-6"])
+    assert "Buses 1, 2 are taken as the sources" in notes(net)
     assert "Bus 2 looks like a source" in notes(
         load(saved(TWO, TWO_LOADS), **UNITS, source_bus="1")
     )

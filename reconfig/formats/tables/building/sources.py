@@ -39,10 +39,12 @@ def find_sources(
     if not is_plain and _supply_all(closed, bus, designed := _roots(branch)):
         roots, is_plain = designed, True
     if is_plain:
-        notes.append(
-            f"Bus {listing(bus.spelling[roots])} is taken as the source, since no branch leads to "
-            f"it. Name another with {option('source_bus')}."
+        said = (
+            "Bus {} is taken as the source, since no branch leads to it. Name another"
+            if len(roots) == 1
+            else "Buses {} are taken as the sources, since no branch leads to them. Name others"
         )
+        notes.append(f"{said.format(listing(bus.spelling[roots]))} with {option('source_bus')}.")
         return roots
     raise _undecided(closed, bus, roots if are_apart else [], feeding, roots)
 

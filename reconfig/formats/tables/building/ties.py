@@ -116,8 +116,8 @@ def open_last_rows(branch: pd.DataFrame, sources: list[str], notes: list[str]) -
         branch.loc[ties, "closed"] = False
         notes.append(
             doubt(
-                f"Branch {listing(branch.label[ties])} stands last and closes a loop of the rows "
-                f"above, so it is read as an open tie. {_OTHERWISE}"
+                "Each last row that closes a loop of the rows above is read as an open tie: "
+                f"{listing(branch.label[ties])}. {_OTHERWISE}"
             )
         )
     elif branch.closed.all() and loop_rows(branch, sources):
